@@ -1,0 +1,1 @@
+"""Physics, models, methods, the plan check and the plant simulator. No I/O and no Kafka."""

@@ -1,0 +1,1 @@
+"""What crosses a boundary: documents, units and file readers."""

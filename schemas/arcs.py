@@ -1,0 +1,159 @@
+"""The elements that join a station's nodes."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from schemas.base import Name, NonNegative, Number, Positive, Record
+from schemas.errors import InputError, require_known, unknown
+from schemas.machines import CompressorUnit
+
+RegulatorMode = Literal["closed", "bypass", "active"]
+CLOSED: Literal["closed"] = "closed"
+BYPASS: Literal["bypass"] = "bypass"
+ACTIVE: Literal["active"] = "active"
+OPEN: Literal["open"] = "open"
+
+
+class BaseArc(Record):
+    from_node: Name = Field(alias="from")
+    to_node: Name = Field(alias="to")
+    flow_min: Number
+    flow_max: Number
+
+    @model_validator(mode="after")
+    def _check_arc(self) -> Self:
+        if self.flow_min > self.flow_max:
+            raise InputError(f"flow_min {self.flow_min:g} is above flow_max {self.flow_max:g}")
+        if self.from_node == self.to_node:
+            raise InputError(f"from and to are both {self.from_node!r}")
+        return self
+
+
+class Pipe(BaseArc):
+    type: Literal["pipe"]
+    length_m: Positive
+    diameter_m: Positive
+    roughness_m: Positive
+
+    @model_validator(mode="after")
+    def _check_roughness(self) -> Self:
+        if self.roughness_m >= self.diameter_m:
+            raise InputError("roughness_m must be smaller than diameter_m")
+        return self
+
+
+class ShortPipe(BaseArc):
+    type: Literal["short_pipe"]
+
+
+class Drag(Record):
+    drag_factor: NonNegative
+    diameter_m: Positive
+
+
+class Resistor(BaseArc):
+    """Either a drag, or a fixed pressure loss in the direction of flow."""
+
+    type: Literal["resistor"]
+    drag_factor: NonNegative | None = None
+    diameter_m: Positive | None = None
+    pressure_loss_bar: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _check_law(self) -> Self:
+        given = (self.drag_factor is not None, self.diameter_m is not None, self.pressure_loss_bar is not None)
+        if given not in ((True, True, False), (False, False, True)):
+            raise InputError("a resistor has either drag_factor and diameter_m, or pressure_loss_bar")
+        return self
+
+
+class Valve(BaseArc):
+    type: Literal["valve"]
+    switch_time_s: NonNegative = 0
+    pressure_difference_max_bar: NonNegative | None = None
+    """The most that the closed valve holds, in either direction."""
+
+    @property
+    def settings(self) -> list[str]:
+        return [CLOSED, OPEN]
+
+
+class ControlledArc(BaseArc):
+    """An element with an operating point. Its losses and pressure limits apply only while it is active."""
+
+    internal_bypass: bool = True
+    pressure_loss_in_bar: NonNegative = 0
+    pressure_loss_out_bar: NonNegative = 0
+    inlet_pressure_min: Number | None = None
+    """Holds behind the inlet loss."""
+    outlet_pressure_max: Number | None = None
+    """Holds ahead of the outlet loss."""
+
+
+class Regulator(ControlledArc):
+    type: Literal["regulator"]
+    pressure_drop_min_bar: NonNegative = 0
+    pressure_drop_max_bar: NonNegative | None = None
+    reverse_bypass: bool = False
+    """The bypass has no flap trap, so it passes flow backwards down to `flow_min`."""
+
+    @property
+    def settings(self) -> list[RegulatorMode]:
+        return [CLOSED, BYPASS, ACTIVE] if self.internal_bypass else [CLOSED, ACTIVE]
+
+
+Stage = Annotated[list[Name], Field(min_length=1)]
+
+
+class CompressorStation(ControlledArc):
+    type: Literal["compressor_station"]
+    switch_time_s: NonNegative = 0
+    drag_in: Drag | None = None
+    drag_out: Drag | None = None
+    units: dict[Name, CompressorUnit]
+    configurations: dict[Name, Annotated[list[Stage], Field(min_length=1)]]
+    """Stages in series, each a list of units in parallel."""
+
+    @model_validator(mode="after")
+    def _check_configurations(self) -> Self:
+        for name, stages in self.configurations.items():
+            if name in (CLOSED, BYPASS):
+                raise InputError(f"configurations: {name!r} is a setting of its own; choose another name")
+            units = [unit for stage in stages for unit in stage]
+            require_known(f"configurations.{name}", "unit", units, self.units)
+            if len(set(units)) < len(units):
+                raise InputError(f"configurations.{name}: a unit appears twice")
+        return self
+
+    @property
+    def settings(self) -> list[str]:
+        return [CLOSED, *([BYPASS] if self.internal_bypass else []), *self.configurations]
+
+    def running_units(self, setting: str) -> list[str]:
+        return [unit for stage in self.configurations.get(setting, []) for unit in stage]
+
+
+_TYPES = ("pipe", "short_pipe", "resistor", "valve", "regulator", "compressor_station")
+
+
+def _check_type(arc: Any) -> Any:
+    if isinstance(arc, dict) and arc.get("type") not in _TYPES:
+        raise InputError("type: " + (unknown("type", str(arc["type"]), _TYPES) if "type" in arc else "missing"))
+    return arc
+
+
+def _type_tag(arc: Any) -> str:
+    return f"<{arc['type'] if isinstance(arc, dict) else getattr(arc, 'type', 'pipe')}>"
+
+
+Arc = Annotated[
+    Annotated[Pipe, Tag("<pipe>")]
+    | Annotated[ShortPipe, Tag("<short_pipe>")]
+    | Annotated[Resistor, Tag("<resistor>")]
+    | Annotated[Valve, Tag("<valve>")]
+    | Annotated[Regulator, Tag("<regulator>")]
+    | Annotated[CompressorStation, Tag("<compressor_station>")],
+    Discriminator(_type_tag),
+    BeforeValidator(_check_type),
+]

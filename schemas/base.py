@@ -1,0 +1,129 @@
+"""The rules that hold for every document: versions, names, numbers, times and unknown fields."""
+
+from datetime import UTC, datetime
+from functools import cache
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from schemas.errors import InputError, explain, quote, unknown
+
+FORMAT_VERSION = 1
+
+# As seconds this would be the year 5138, so anything larger is milliseconds.
+_FIRST_EPOCH_MILLISECOND = 1e11
+_YEARS = range(1971, 3000)
+
+
+def parse_time(value: object) -> datetime:
+    """Read ISO 8601 with an offset, or epoch seconds or milliseconds, as UTC.
+
+    >>> parse_time("2026-01-15T07:00:00+01:00") == parse_time(1768456800000)
+    True
+    """
+    try:
+        if isinstance(value, datetime):
+            time = value
+        elif isinstance(value, str) and not value.replace(".", "", 1).isdigit():
+            time = datetime.fromisoformat(value.strip())
+        elif isinstance(value, str | int | float) and not isinstance(value, bool):
+            epoch = float(value)
+            time = datetime.fromtimestamp(epoch / 1000 if epoch >= _FIRST_EPOCH_MILLISECOND else epoch, UTC)
+        else:
+            raise ValueError
+        if time.year not in _YEARS:
+            raise ValueError
+    except (ValueError, OverflowError, OSError):
+        raise InputError(f"{quote(value)} is not a time; write it like 2026-01-15T06:00:00Z") from None
+    if time.tzinfo is None:
+        raise InputError(f"{quote(value)} has no time zone; add Z or an offset such as +01:00")
+    return time.astimezone(UTC)
+
+
+def format_time(time: datetime) -> str:
+    return time.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def _refuse_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise InputError(f"expected a number, got {str(value).lower()}")
+    return value
+
+
+Time = Annotated[datetime, BeforeValidator(parse_time)]
+Name = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f-\x9f]*$")]
+# The bounds keep every product of inputs far from what the solver takes for infinity.
+Number = Annotated[float, Field(ge=-1e12, le=1e12), BeforeValidator(_refuse_boolean)]
+Positive = Annotated[float, Field(gt=0, le=1e12), BeforeValidator(_refuse_boolean)]
+NonNegative = Annotated[float, Field(ge=0, le=1e12), BeforeValidator(_refuse_boolean)]
+
+
+@cache
+def _field_names(model: type[BaseModel]) -> list[str]:
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+class Record(BaseModel):
+    """An immutable part of a document. An unknown field is an error that suggests the nearest name."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, validate_by_name=True, serialize_by_alias=True)
+    ignores_unknown_fields: ClassVar[bool] = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_fields(cls, data: Any) -> Any:
+        if isinstance(data, dict) and not cls.ignores_unknown_fields:
+            known = _field_names(cls)
+            for name in data:
+                if name not in known and name not in cls.model_fields:
+                    raise InputError(unknown("field", str(name), known))
+        return data
+
+
+class Document(Record):
+    """A whole file or message."""
+
+    version: int = FORMAT_VERSION
+
+    @field_validator("version", mode="before")
+    @classmethod
+    def _check_version(cls, version: object) -> int:
+        if version not in (FORMAT_VERSION, str(FORMAT_VERSION)) or isinstance(version, bool):
+            raise InputError(f"this release reads version {FORMAT_VERSION}, not {quote(version)}")
+        return FORMAT_VERSION
+
+    @classmethod
+    def parse(cls, data: object) -> Self:
+        """Validate decoded JSON or YAML, raising `InputError`."""
+        if not isinstance(data, dict):
+            raise InputError(f"expected an object with fields, got {quote(data)}")
+        try:
+            # A newer version may have other fields: name the version alone, as it is the cause.
+            Document.model_validate({"version": data.get("version", FORMAT_VERSION)})
+            return cls.model_validate(data, by_name=False)
+        except ValidationError as error:
+            raise InputError(explain(error)) from None
+
+    def to_json(self, indent: int | None = None) -> str:
+        return self.model_dump_json(indent=indent)
+
+
+class Message(Document):
+    """A document on a topic. Producers may add top-level fields of their own."""
+
+    ignores_unknown_fields = True
+
+
+class Output(Record):
+    """A part of a message that we publish. Readers skip the fields that a later release adds."""
+
+    ignores_unknown_fields = True

@@ -1,0 +1,63 @@
+"""The gas and its thermodynamics. The formulas take floats or arrays."""
+
+import math
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from schemas.base import Record
+from schemas.units import PASCAL_PER_BAR, SECONDS_PER_HOUR
+
+Array = NDArray[np.float64]
+Values = TypeVar("Values", float, Array)
+
+GAS_CONSTANT_J_PER_KMOL_K = 8314.462618
+ISENTROPIC_EXPONENT = 1.296
+_HEAD_EXPONENT = (ISENTROPIC_EXPONENT - 1) / ISENTROPIC_EXPONENT
+
+
+class Gas(Record):
+    # The ranges are wide enough for any fuel gas, and catch a value given in °C or in pascal.
+    temperature_k: float = Field(ge=150, le=500)
+    molar_mass_kg_per_kmol: float = Field(ge=1, le=100)
+    normal_density_kg_per_m3: float = Field(ge=0.05, le=5)
+    pseudocritical_pressure_bar: float = Field(ge=1, le=250)
+    pseudocritical_temperature_k: float = Field(ge=1, le=500)
+
+    @property
+    def kg_per_s_per_flow(self) -> float:
+        """The mass flow of 1000 m³/h at normal conditions."""
+        return self.normal_density_kg_per_m3 * 1000 / SECONDS_PER_HOUR
+
+    @property
+    def rt(self) -> float:
+        """Specific gas constant times temperature, in J/kg."""
+        return GAS_CONSTANT_J_PER_KMOL_K / self.molar_mass_kg_per_kmol * self.temperature_k
+
+    def compressibility(self, pressure: Values) -> Values:
+        """Papay's formula, with 0.274 as its last coefficient."""
+        reduced = pressure / self.pseudocritical_pressure_bar
+        temperature = self.temperature_k / self.pseudocritical_temperature_k
+        return 1 - 3.52 * reduced * math.exp(-2.26 * temperature) + 0.274 * reduced**2 * math.exp(-1.878 * temperature)
+
+    def density(self, pressure: Any, z: Any) -> Any:
+        """In kg/m³."""
+        return pressure * PASCAL_PER_BAR / (self.rt * z)
+
+    def volumetric_flow(self, flow: Any, pressure: Any, z: Any) -> Any:
+        """The m³/s that a normal flow takes up at this pressure."""
+        return flow * self.kg_per_s_per_flow / self.density(pressure, z)
+
+    def head(self, pressure_ratio: Any, z: Any) -> Any:
+        """The adiabatic head, in kJ/kg."""
+        return self.rt * z / _HEAD_EXPONENT * (pressure_ratio**_HEAD_EXPONENT - 1) / 1000
+
+    def pressure_ratio(self, head: Any, z: Any) -> Any:
+        """The inverse of `head`."""
+        return (head * 1000 * _HEAD_EXPONENT / (self.rt * z) + 1) ** (1 / _HEAD_EXPONENT)
+
+    def compression_power(self, flow: Any, pressure_ratio: Any, z: Any, efficiency: Any) -> Any:
+        """Shaft power, in kW."""
+        return flow * self.kg_per_s_per_flow * self.head(pressure_ratio, z) / efficiency

@@ -1,0 +1,92 @@
+"""Compressor units: the envelope that planning uses, and the maker's curves behind it."""
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval, polyval2d
+from pydantic import Field, model_validator
+
+from schemas.base import NonNegative, Number, Positive, Record
+from schemas.errors import InputError
+
+Quadratic = tuple[Number, Number, Number]
+# Row i, column j multiplies x^i · speed^j.
+Biquadratic = tuple[Quadratic, Quadratic, Quadratic]
+Efficiency = Annotated[float, Field(gt=0, le=1)]
+
+
+def _surface(coefficients: Biquadratic, x: Any, speed: Any) -> Any:
+    x, speed = np.broadcast_arrays(x, speed)
+    return polyval2d(x, speed, coefficients)
+
+
+class SpeedRange(Record):
+    speed_min_per_min: Positive
+    speed_max_per_min: Positive
+
+    @model_validator(mode="after")
+    def _check_speeds(self) -> Self:
+        if self.speed_min_per_min > self.speed_max_per_min:
+            raise InputError("speed_min_per_min is above speed_max_per_min")
+        return self
+
+
+class TurboMap(SpeedRange):
+    """A turbo compressor's curves over inlet volumetric flow in m³/s and speed in 1/min."""
+
+    head_kj_per_kg: Biquadratic
+    efficiency: Biquadratic
+    surge_head_kj_per_kg: Quadratic
+    choke_head_kj_per_kg: Quadratic
+
+    def head_at(self, volumetric_flow: Any, speed: Any) -> Any:
+        return _surface(self.head_kj_per_kg, volumetric_flow, speed)
+
+    def efficiency_at(self, volumetric_flow: Any, speed: Any) -> Any:
+        return _surface(self.efficiency, volumetric_flow, speed)
+
+    def surge_head_at(self, volumetric_flow: Any) -> Any:
+        return polyval(volumetric_flow, self.surge_head_kj_per_kg)
+
+    def choke_head_at(self, volumetric_flow: Any) -> Any:
+        return polyval(volumetric_flow, self.choke_head_kj_per_kg)
+
+
+class PistonMap(SpeedRange):
+    operating_volume_m3: Positive
+    max_pressure_ratio: Annotated[float, Field(gt=1)]
+    max_torque_knm: Positive | None = None
+
+    def volumetric_flow_at(self, speed: float) -> float:
+        return self.operating_volume_m3 * speed / 60
+
+
+class Drive(Record):
+    """The power a drive can give, over ambient temperature in °C and speed in 1/min."""
+
+    power_kw: Biquadratic
+    ambient_temperature_c: Number = 15
+
+    def power_at(self, speed: Any) -> Any:
+        return _surface(self.power_kw, self.ambient_temperature_c, speed)
+
+
+class CompressorUnit(Record):
+    envelope: list[tuple[NonNegative, Positive]] = Field(min_length=3, max_length=100)
+    """Corners of [inlet volumetric flow in m³/s, pressure ratio]."""
+    max_pressure_increase_bar: Positive
+    max_power_kw: Positive
+    efficiency: Efficiency
+    turbo: TurboMap | None = None
+    piston: PistonMap | None = None
+    drive: Drive | None = None
+
+    @model_validator(mode="after")
+    def _check_machine(self) -> Self:
+        if self.turbo and self.piston:
+            raise InputError("a unit has a turbo map or a piston map, not both")
+        if self.drive and not (self.turbo or self.piston):
+            raise InputError("a drive curve needs a turbo or piston map, which gives the speed")
+        if any(ratio < 1 for _, ratio in self.envelope):
+            raise InputError("envelope: a pressure ratio is below 1; each corner is [flow in m³/s, pressure ratio]")
+        return self

@@ -1,0 +1,142 @@
+"""The recommendation: a plan, with what a dispatcher needs to judge it."""
+
+from enum import StrEnum
+from typing import Annotated, Literal
+
+from pydantic import Discriminator, Field, Tag
+
+from schemas.arcs import RegulatorMode
+from schemas.base import Message, Name, Output, Time
+from schemas.state import Transition, UnitId, flow_tag
+from schemas.units import STANDARD_UNITS, UnitsOfMeasure
+
+Status = Literal["ok", "degraded", "no_plan"]
+Severity = Literal["info", "warning", "critical"]
+PlannedFlow = Annotated[
+    Annotated[float, Tag("<one>")] | Annotated[tuple[float, float], Tag("<ends>")], Discriminator(flow_tag)
+]
+
+
+class AlarmCode(StrEnum):
+    UNIT_TRIPPED = "unit_tripped"
+    TRANSITION_TIME_BROKEN = "transition_time_broken"
+    TRANSITION_ASSUMED = "transition_assumed"
+    TRANSITION_FAILED = "transition_failed"
+    PRESSURE_LIMIT_RELAXED = "pressure_limit_relaxed"
+    MEASUREMENT_OUT_OF_BOUNDS = "measurement_out_of_bounds"
+    STATE_INCOMPLETE = "state_incomplete"
+    UNKNOWN_MODE = "unknown_mode"
+    STATE_STALE = "state_stale"
+    FORECAST_SHORT = "forecast_short"
+    FORECAST_EXPIRED = "forecast_expired"
+    UNMET_FLOW = "unmet_flow"
+    UNMET_PRESSURE = "unmet_pressure"
+    TIME_LIMIT = "time_limit"
+    NO_PLAN = "no_plan"
+
+
+class Alarm(Output):
+    code: str
+    """One of `AlarmCode`; later releases may add others."""
+    severity: Severity
+    message: str
+    time: Time | None = None
+    until: Time | None = None
+    element: Name | None = None
+    amount: float | None = None
+    """In the message's units for a pressure or flow, in seconds for a time."""
+
+
+class BasedOn(Output):
+    state_time: Time
+    forecast_issued_at: Time
+
+
+class Objective(Output):
+    total: float
+    pressure_slack: float
+    flow_slack: float
+    mode_changes: float
+    unit_starts: float
+    regulator_mode_changes: float
+    regulator_moves: float
+    compressor_moves: float
+
+
+class Step(Output):
+    time: Time
+    operation_mode: Name
+    flow_direction: Name
+    regulators: dict[Name, RegulatorMode]
+    pressures: dict[Name, float]
+    flows: dict[Name, PlannedFlow]
+    inflows: dict[Name, float]
+
+    def flow_at_ends(self, arc: str) -> tuple[float, float]:
+        flow = self.flows[arc]
+        return flow if isinstance(flow, tuple) else (flow, flow)
+
+
+class Move(Output):
+    element: Name
+    from_setting: Name = Field(alias="from")
+    to_setting: Name = Field(alias="to")
+
+
+class Reason(Output):
+    """Why a switch is recommended."""
+
+    kind: Literal["under_way", "trip", "outage", "demand", "limits", "preparation", "cost"]
+    message: str
+    element: Name | None = None
+    time: Time | None = None
+    amount: float | None = None
+
+
+class Action(Output):
+    kind: Literal["mode_change", "regulator_change"]
+    start_time: Time
+    switch_time: Time
+    """When the new setting takes hold: the time of its step."""
+    end_time: Time
+    from_mode: Name
+    to_mode: Name
+    elements: list[Move]
+    start_units: list[UnitId] = []
+    stop_units: list[UnitId] = []
+    under_way: bool = False
+    reason: Reason | None = None
+
+
+class Change(Output):
+    """A difference from the previous recommendation's actions."""
+
+    kind: Literal["added", "dropped", "moved"]
+    message: str
+    action_index: int | None = None
+
+
+class SolverReport(Output):
+    method: str
+    physics: str = "linear"
+    seconds: float
+    stages: dict[str, float] = {}
+    warm_started: bool = False
+    timed_out: bool = False
+    lower_bound: float | None = None
+
+
+class Recommendation(Message):
+    station: Name
+    units_of_measure: UnitsOfMeasure = STANDARD_UNITS
+    status: Status
+    based_on: BasedOn
+    current_mode: Name | None = None
+    transition: Transition | None = None
+    """The transition that the plan takes as a fact, reported by the plant or assumed from the previous plan."""
+    objective: Objective | None = None
+    steps: list[Step] = []
+    actions: list[Action] = []
+    changes: list[Change] = []
+    alarms: list[Alarm] = []
+    solver: SolverReport

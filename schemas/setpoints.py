@@ -1,0 +1,66 @@
+"""The small message for SCADA."""
+
+from typing import Self
+
+from schemas.base import Message, Name, Output, Time
+from schemas.recommendation import Recommendation, Status
+from schemas.station import Station
+from schemas.units import STANDARD_UNITS, UnitsOfMeasure
+
+
+class Setpoint(Output):
+    setting: Name
+    inlet_pressure: float
+    outlet_pressure: float
+    flow: float
+
+
+class Setpoints(Message):
+    station: Name
+    units_of_measure: UnitsOfMeasure = STANDARD_UNITS
+    status: Status
+    state_time: Time
+    forecast_issued_at: Time
+    valid_from: Time
+    valid_until: Time
+    operation_mode: Name | None = None
+    compressor_stations: dict[Name, Setpoint] = {}
+    regulators: dict[Name, Setpoint] = {}
+
+    @classmethod
+    def from_plan(cls, station: Station, plan: Recommendation) -> Self:
+        """The plan's first step. With no plan, an empty and expired message that withdraws the earlier ones."""
+        now = plan.based_on.state_time
+        withdrawn = cls(
+            station=plan.station,
+            status=plan.status,
+            state_time=now,
+            forecast_issued_at=plan.based_on.forecast_issued_at,
+            valid_from=now,
+            valid_until=now,
+        )
+        if not plan.steps:
+            return withdrawn
+        step = plan.steps[0]
+        mode = station.operation_modes[step.operation_mode]
+
+        def setpoint(name: str, setting: str) -> Setpoint:
+            arc = station.arcs[name]
+            return Setpoint(
+                setting=setting,
+                inlet_pressure=step.pressures[arc.from_node],
+                outlet_pressure=step.pressures[arc.to_node],
+                flow=step.flow_at_ends(name)[0],
+            )
+
+        # Values for a new setting would be wrong while the plant is still in the old one.
+        switches = any(action.switch_time == step.time for action in plan.actions)
+        return withdrawn.model_copy(
+            update={
+                "valid_from": step.time if switches else now,
+                "valid_until": plan.steps[1].time if len(plan.steps) > 1 else step.time + (step.time - now),
+                "operation_mode": step.operation_mode,
+                "compressor_stations": {cs: setpoint(cs, mode.setting(cs)) for cs in station.compressor_stations},
+                "regulators": {name: setpoint(name, setting) for name, setting in step.regulators.items()},
+            }
+        )

@@ -1,0 +1,96 @@
+"""A measured state."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from schemas.arcs import Pipe, RegulatorMode
+from schemas.base import Message, Name, Number, Record, Time
+from schemas.errors import InputError, require_known
+from schemas.station import Station
+from schemas.units import STANDARD_UNITS, UnitsOfMeasure
+
+
+def flow_tag(flow: Any) -> str:
+    return "<ends>" if isinstance(flow, list | tuple) else "<one>"
+
+
+MeasuredFlow = Annotated[
+    Annotated[Number | None, Tag("<one>")] | Annotated[tuple[Number | None, Number | None], Tag("<ends>")],
+    Discriminator(flow_tag),
+]
+
+
+class Transition(Record):
+    from_mode: Name = Field(alias="from")
+    to_mode: Name = Field(alias="to")
+    started_at: Time
+
+
+class UnitId(Record):
+    compressor_station: Name
+    unit: Name
+
+
+class State(Message):
+    station: Name
+    time: Time
+    units_of_measure: UnitsOfMeasure = STANDARD_UNITS
+    operation_mode: Name | None = None
+    elements: dict[Name, Name] | None = None
+    regulators: dict[Name, RegulatorMode | None] = {}
+    pressures: dict[Name, Number | None] = {}
+    flows: dict[Name, MeasuredFlow] = {}
+    inflows: dict[Name, Number | None] = {}
+    transition: Transition | None = None
+    tripped_units: list[UnitId] = []
+
+    @model_validator(mode="after")
+    def _check_mode_is_given(self) -> Self:
+        if self.operation_mode is None and self.elements is None:
+            raise InputError("operation_mode: missing; give it, or the positions under 'elements'")
+        return self
+
+    def flow_at_ends(self, arc: str) -> tuple[float | None, float | None]:
+        flow = self.flows.get(arc)
+        return flow if isinstance(flow, tuple) else (flow, flow)
+
+    def for_station(self, station: Station) -> Self:
+        """Check every name against the station, and convert to standard units."""
+        self._check_names(station)
+        units = self.units_of_measure
+        if units == STANDARD_UNITS:
+            return self
+
+        def convert(flow: Any) -> Any:
+            if isinstance(flow, tuple):
+                return tuple(map(convert, flow))
+            return None if flow is None else units.to_normal_flow(flow, station.gas.kg_per_s_per_flow)
+
+        return self.model_copy(
+            update={
+                "units_of_measure": STANDARD_UNITS,
+                "pressures": {node: None if p is None else units.to_bar(p) for node, p in self.pressures.items()},
+                "flows": {arc: convert(flow) for arc, flow in self.flows.items()},
+                "inflows": {node: convert(flow) for node, flow in self.inflows.items()},
+            }
+        )
+
+    def _check_names(self, station: Station) -> None:
+        if self.station != station.id:
+            raise InputError(f"station: the state is for {self.station!r}, not for {station.id!r}")
+        if self.operation_mode is not None:
+            require_known("operation_mode", "operation mode", [self.operation_mode], station.operation_modes)
+        require_known("elements", "valve or compressor station", self.elements or {}, station.switched_elements)
+        require_known("regulators", "regulator", self.regulators, station.regulators)
+        require_known("pressures", "node", self.pressures, station.nodes)
+        require_known("flows", "arc", self.flows, station.arcs)
+        require_known("inflows", "boundary node", self.inflows, station.boundaries)
+        for arc, flow in self.flows.items():
+            if isinstance(flow, tuple) and not isinstance(station.arcs[arc], Pipe):
+                raise InputError(f"flows.{arc}: only a pipe has two flows; give one number")
+        if self.transition:
+            modes = [self.transition.from_mode, self.transition.to_mode]
+            require_known("transition", "operation mode", modes, station.operation_modes)
+        for index, tripped in enumerate(self.tripped_units):
+            station.require_unit(f"tripped_units.{index}", tripped.compressor_station, tripped.unit)

@@ -1,0 +1,249 @@
+"""The station file."""
+
+import hashlib
+from functools import cached_property
+from typing import Literal, Self, TypeVar
+
+from pydantic import Field, model_validator
+
+from schemas.arcs import CLOSED, OPEN, Arc, BaseArc, CompressorStation, ControlledArc, Regulator, RegulatorMode, Valve
+from schemas.base import Document, Name, NonNegative, Number, Record
+from schemas.errors import InputError, require_known
+from schemas.gas import Gas
+from schemas.units import STANDARD_UNITS, UnitsOfMeasure
+
+A = TypeVar("A", bound=BaseArc)
+R = TypeVar("R", bound=Record)
+
+
+class Boundary(Record):
+    inflow_min: Number
+    inflow_max: Number
+    exit_pressure_max: Number | None = None
+
+
+class Node(Record):
+    pressure_min: Number
+    pressure_max: Number
+    height_m: Number = 0
+    boundary: Boundary | None = None
+    position: tuple[Number, Number] | None = None
+    """Where to draw the node."""
+
+    @model_validator(mode="after")
+    def _check_limits(self) -> Self:
+        if self.pressure_min > self.pressure_max:
+            raise InputError(f"pressure_min {self.pressure_min:g} is above pressure_max {self.pressure_max:g}")
+        if self.boundary and self.boundary.inflow_min > self.boundary.inflow_max:
+            raise InputError("boundary: inflow_min is above inflow_max")
+        return self
+
+
+class FlowCondition(Record):
+    """The flow over the `smaller` nodes may not exceed that over the `larger` ones."""
+
+    smaller: list[Name] = Field(min_length=1)
+    larger: list[Name] = Field(min_length=1)
+
+
+class FlowDirection(Record):
+    entries: list[Name] = []
+    exits: list[Name] = []
+    conditions: list[FlowCondition] = []
+
+
+class OperationMode(Record):
+    elements: dict[Name, Name] = {}
+    """Valves and compressor stations. One that is not named is closed."""
+    flow_directions: list[Name] = Field(min_length=1)
+    regulators: dict[Name, RegulatorMode | Literal["open"]] = {}
+    """Regulators that this mode fixes; `open` is active or bypass. The others are free."""
+    arc_directions: dict[Name, Literal["forward", "backward"]] = {}
+
+    def setting(self, element: str) -> str:
+        return self.elements.get(element, CLOSED)
+
+    def permits(self, regulator: str, setting: str) -> bool:
+        fixed = self.regulators.get(regulator, setting)
+        return fixed == setting or (fixed == OPEN and setting != CLOSED)
+
+
+class TransitionPair(Record):
+    from_mode: Name = Field(alias="from")
+    to_mode: Name = Field(alias="to")
+    seconds: NonNegative
+
+
+class TransitionTimes(Record):
+    default_s: NonNegative = 0
+    pairs: list[TransitionPair] = []
+
+
+class Weights(Record):
+    """The objective's weights. The defaults are the paper's."""
+
+    pressure_slack: NonNegative = 1000
+    """Per bar and hour."""
+    flow_slack: NonNegative = 100
+    """Per 1000 m³."""
+    mode_change: NonNegative = 1000
+    unit_start: NonNegative = 1200
+    regulator_mode_change: NonNegative = 50
+    regulator_inlet_pressure: NonNegative = 10
+    regulator_outlet_pressure: NonNegative = 10
+    regulator_flow: NonNegative = 1
+    compressor_inlet_pressure: NonNegative = 10
+    compressor_outlet_pressure: NonNegative = 10
+    compressor_flow: NonNegative = 1
+
+
+class Station(Document):
+    """A station. After validation its values are in standard units, and every boundary node has a fence group."""
+
+    id: Name
+    description: str | None = None
+    units_of_measure: UnitsOfMeasure = STANDARD_UNITS
+    gas: Gas
+    nodes: dict[Name, Node] = Field(min_length=2)
+    arcs: dict[Name, Arc] = Field(min_length=1)
+    fence_groups: dict[Name, list[Name]] = {}
+    flow_directions: dict[Name, FlowDirection] = Field(min_length=1)
+    operation_modes: dict[Name, OperationMode] = Field(min_length=1)
+    transition_times: TransitionTimes = TransitionTimes()
+    weights: Weights = Weights()
+
+    def arcs_of(self, kind: type[A]) -> dict[str, A]:
+        return {name: arc for name, arc in self.arcs.items() if isinstance(arc, kind)}
+
+    @cached_property
+    def boundaries(self) -> dict[str, Boundary]:
+        return {name: node.boundary for name, node in self.nodes.items() if node.boundary}
+
+    @cached_property
+    def regulators(self) -> dict[str, Regulator]:
+        return self.arcs_of(Regulator)
+
+    @cached_property
+    def compressor_stations(self) -> dict[str, CompressorStation]:
+        return self.arcs_of(CompressorStation)
+
+    @cached_property
+    def switched_elements(self) -> dict[str, Valve | CompressorStation]:
+        """The elements that an operation mode sets."""
+        return {name: arc for name, arc in self.arcs.items() if isinstance(arc, Valve | CompressorStation)}
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(self.to_json().encode()).hexdigest()[:16]
+
+    @cached_property
+    def listed_transitions(self) -> dict[tuple[str, str], float]:
+        return {(pair.from_mode, pair.to_mode): pair.seconds for pair in self.transition_times.pairs}
+
+    def moved_elements(self, from_mode: str, to_mode: str) -> list[str]:
+        before, after = self.operation_modes[from_mode], self.operation_modes[to_mode]
+        return [name for name in self.switched_elements if before.setting(name) != after.setting(name)]
+
+    def transition_seconds(self, from_mode: str, to_mode: str) -> float:
+        if (from_mode, to_mode) in self.listed_transitions:
+            return self.listed_transitions[from_mode, to_mode]
+        moves = (self.switched_elements[name].switch_time_s for name in self.moved_elements(from_mode, to_mode))
+        return max([self.transition_times.default_s, *moves])
+
+    def running_units(self, mode: str) -> list[tuple[str, str]]:
+        """(compressor station, unit) for each unit that runs in this mode."""
+        setting = self.operation_modes[mode].setting
+        stations = self.compressor_stations.items()
+        return [(name, unit) for name, arc in stations for unit in arc.running_units(setting(name))]
+
+    def require_unit(self, field: str, compressor_station: str, unit: str) -> None:
+        stations = self.compressor_stations
+        require_known(f"{field}.compressor_station", "compressor station", [compressor_station], stations)
+        require_known(f"{field}.unit", "unit", [unit], stations[compressor_station].units)
+
+    @model_validator(mode="after")
+    def _finish(self) -> Self:
+        # The record is frozen for its users; completing it is part of building it.
+        vars(self).update(self._in_standard_units())
+        self._check_network()
+        vars(self)["fence_groups"] = self._complete_fence_groups()
+        self._check_flow_directions()
+        self._check_operation_modes()
+        return self
+
+    def _in_standard_units(self) -> dict[str, object]:
+        units = self.units_of_measure
+        if units == STANDARD_UNITS:
+            return {}
+
+        def convert(record: R, pressures: tuple[str, ...], flows: tuple[str, ...]) -> R:
+            values = {name: value for name, value in vars(record).items() if value is not None}
+            update = {name: units.to_bar(values[name]) for name in pressures if name in values}
+            update |= {name: units.to_normal_flow(values[name], self.gas.kg_per_s_per_flow) for name in flows}
+            return record.model_copy(update=update)
+
+        nodes = {}
+        for name, node in self.nodes.items():
+            boundary = node.boundary and convert(node.boundary, ("exit_pressure_max",), ("inflow_min", "inflow_max"))
+            nodes[name] = convert(node, ("pressure_min", "pressure_max"), ()).model_copy(update={"boundary": boundary})
+        arcs = {
+            name: convert(arc, ("inlet_pressure_min", "outlet_pressure_max"), ("flow_min", "flow_max"))
+            for name, arc in self.arcs.items()
+        }
+        return {"nodes": nodes, "arcs": arcs, "units_of_measure": STANDARD_UNITS}
+
+    def _check_network(self) -> None:
+        for name, node in self.nodes.items():
+            if node.pressure_min < 0:
+                raise InputError(f"nodes.{name}.pressure_min: an absolute pressure cannot be negative")
+        for name, arc in self.arcs.items():
+            require_known(f"arcs.{name}.from", "node", [arc.from_node], self.nodes)
+            require_known(f"arcs.{name}.to", "node", [arc.to_node], self.nodes)
+            if isinstance(arc, ControlledArc) and arc.flow_max < 0:
+                raise InputError(f"arcs.{name}.flow_max: a {arc.type} works from 'from' to 'to'; swap its ends")
+        if not self.boundaries:
+            raise InputError("nodes: no node has a 'boundary', so no gas can enter or leave")
+
+    def _complete_fence_groups(self) -> dict[str, list[str]]:
+        group_of: dict[str, str] = {}
+        for group, members in self.fence_groups.items():
+            require_known(f"fence_groups.{group}", "boundary node", members, self.boundaries)
+            if not members:
+                raise InputError(f"fence_groups.{group}: the group is empty")
+            for node in members:
+                if node in group_of:
+                    raise InputError(f"fence_groups.{group}: {node!r} is already in group {group_of[node]!r}")
+                group_of[node] = group
+        alone = {node: [node] for node in self.boundaries if node not in group_of}
+        for node in alone.keys() & self.fence_groups.keys():
+            raise InputError(f"fence_groups.{node}: the name belongs to a boundary node that is in no group")
+        return self.fence_groups | alone
+
+    def _check_flow_directions(self) -> None:
+        for name, direction in self.flow_directions.items():
+            field = f"flow_directions.{name}"
+            require_known(f"{field}.entries", "boundary node", direction.entries, self.boundaries)
+            require_known(f"{field}.exits", "boundary node", direction.exits, self.boundaries)
+            if both := sorted(set(direction.entries) & set(direction.exits)):
+                raise InputError(f"{field}: {both[0]!r} is both an entry and an exit")
+            for condition in direction.conditions:
+                nodes = condition.smaller + condition.larger
+                require_known(f"{field}.conditions", "entry or exit", nodes, direction.entries + direction.exits)
+
+    def _check_operation_modes(self) -> None:
+        settings = {name: arc.settings for name, arc in self.switched_elements.items()}
+        for name, mode in self.operation_modes.items():
+            field = f"operation_modes.{name}"
+            require_known(f"{field}.elements", "valve or compressor station", mode.elements, settings)
+            for element, setting in mode.elements.items():
+                if setting not in settings[element]:
+                    require_known(f"{field}.elements.{element}", "setting", [setting], settings[element])
+            require_known(f"{field}.flow_directions", "flow direction", mode.flow_directions, self.flow_directions)
+            require_known(f"{field}.regulators", "regulator", mode.regulators, self.regulators)
+            for regulator, fixed in mode.regulators.items():
+                allowed = [*self.regulators[regulator].settings, OPEN]
+                require_known(f"{field}.regulators.{regulator}", "setting", [fixed], allowed)
+            require_known(f"{field}.arc_directions", "arc", mode.arc_directions, self.arcs)
+        for index, pair in enumerate(self.transition_times.pairs):
+            modes = [pair.from_mode, pair.to_mode]
+            require_known(f"transition_times.pairs.{index}", "operation mode", modes, self.operation_modes)

@@ -1,0 +1,1 @@
+"""The Faust service, its metrics and the Kafka client."""
