@@ -1,5 +1,6 @@
 """The rules that hold for every document: versions, names, numbers, times and unknown fields."""
 
+from collections.abc import Container
 from datetime import UTC, datetime
 from functools import cache
 from typing import Annotated, Any, ClassVar, Self
@@ -51,6 +52,10 @@ def parse_time(value: object) -> datetime:
 
 def format_time(time: datetime) -> str:
     return time.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def only(values: dict[str, Any], names: Container[str]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if name in names}
 
 
 def _refuse_boolean(value: object) -> object:

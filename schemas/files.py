@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +57,21 @@ def read_forecast(path: str | Path, station: Station) -> Forecast:
     with errors_name(path):
         data = parse_forecast_csv(read_text(path), station.id) if path.suffix.lower() == ".csv" else read_data(path)
         return Forecast.parse(data).for_station(station)
+
+
+def read_input(path: Path, station_id: str | None) -> State | Forecast:
+    """A state or a forecast, whichever the file holds, without a station to check its names against."""
+    with errors_name(path):
+        if path.suffix.lower() == ".csv":
+            if station_id is None:
+                raise InputError("a CSV file does not name its station; give --station")
+            # A table has no issue time, and the service takes only a forecast that is newer than its last.
+            return Forecast.parse(parse_forecast_csv(read_text(path), station_id) | {"issued_at": datetime.now(UTC)})
+        data = read_data(path)
+        fields = data.keys() if isinstance(data, dict) else set()
+        if not fields & {"time", "times", "issued_at"}:
+            raise InputError("neither a state, which has 'time', nor a forecast, which has 'issued_at' and 'times'")
+        return Forecast.parse(data) if fields & {"times", "issued_at"} and "time" not in fields else State.parse(data)
 
 
 def read_plan(path: str | Path, station: Station) -> Recommendation:

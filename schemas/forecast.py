@@ -1,14 +1,14 @@
 """A demand forecast, with the planned outages."""
 
 from collections.abc import Collection, Iterable, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from schemas.base import Message, Name, Number, Time, format_time
+from schemas.base import Message, Name, Number, Time, format_time, only
 from schemas.errors import InputError, require_known
 from schemas.gas import Array
 from schemas.state import UnitId
@@ -56,6 +56,23 @@ class Forecast(Message):
         """A row per time and a column per series. Beyond either end of the forecast, its value is held."""
         known, wanted = [time.timestamp() for time in self.times], [time.timestamp() for time in times]
         return np.column_stack([np.interp(wanted, known, values) for values in series])
+
+    def shifted(self, by: timedelta) -> Self:
+        outages = [o.model_copy(update={"from_time": o.from_time + by, "until": o.until + by}) for o in self.outages]
+        times = [time + by for time in self.times]
+        return self.model_copy(update={"issued_at": self.issued_at + by, "times": times, "outages": outages})
+
+    def limited_to(self, station: Station) -> Self:
+        """Without the series and outages of what the station does not have."""
+        return self.model_copy(
+            update={
+                "pressures": only(self.pressures, station.boundaries),
+                "inflows": only(self.inflows, station.fence_groups),
+                "outages": [
+                    outage for outage in self.outages if (outage.compressor_station, outage.unit) in station.units
+                ],
+            }
+        )
 
     def for_station(self, station: Station) -> Self:
         """Check every name against the station, and convert to standard units."""

@@ -1,5 +1,6 @@
 """Compressor units: the envelope that planning uses, and the maker's curves behind it."""
 
+import math
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -59,6 +60,9 @@ class PistonMap(SpeedRange):
 
     def volumetric_flow_at(self, speed: float) -> float:
         return self.operating_volume_m3 * speed / 60
+
+    def power_at_torque_limit(self, speed: float) -> float:
+        return (self.max_torque_knm or math.inf) * 2 * math.pi * speed / 60
 
 
 class Drive(Record):

@@ -1,7 +1,7 @@
 """The recommendation: a plan, with what a dispatcher needs to judge it."""
 
 from enum import StrEnum
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag
 
@@ -12,6 +12,7 @@ from schemas.units import STANDARD_UNITS, UnitsOfMeasure
 
 Status = Literal["ok", "degraded", "no_plan"]
 Severity = Literal["info", "warning", "critical"]
+SEVERITIES: tuple[Severity, ...] = ("info", "warning", "critical")
 PlannedFlow = Annotated[
     Annotated[float, Tag("<one>")] | Annotated[tuple[float, float], Tag("<ends>")], Discriminator(flow_tag)
 ]
@@ -25,6 +26,9 @@ class AlarmCode(StrEnum):
     PRESSURE_LIMIT_RELAXED = "pressure_limit_relaxed"
     MEASUREMENT_OUT_OF_BOUNDS = "measurement_out_of_bounds"
     STATE_INCOMPLETE = "state_incomplete"
+    STATE_INCONSISTENT = "state_inconsistent"
+    METER_SET_ASIDE = "meter_set_aside"
+    PLAN_MISMATCH = "plan_mismatch"
     UNKNOWN_MODE = "unknown_mode"
     STATE_STALE = "state_stale"
     FORECAST_SHORT = "forecast_short"
@@ -33,6 +37,9 @@ class AlarmCode(StrEnum):
     UNMET_PRESSURE = "unmet_pressure"
     TIME_LIMIT = "time_limit"
     NO_PLAN = "no_plan"
+
+
+_INFORMATIVE = (AlarmCode.UNMET_FLOW, AlarmCode.UNMET_PRESSURE, AlarmCode.PLAN_MISMATCH)
 
 
 class Alarm(Output):
@@ -45,6 +52,11 @@ class Alarm(Output):
     element: Name | None = None
     amount: float | None = None
     """In the message's units for a pressure or flow, in seconds for a time."""
+
+    @property
+    def degrades(self) -> bool:
+        """A rule was relaxed or an input is doubtful. Demand that cannot be met is neither."""
+        return self.severity != "info" and self.code not in _INFORMATIVE
 
 
 class BasedOn(Output):
@@ -113,6 +125,8 @@ class Change(Output):
 
     kind: Literal["added", "dropped", "moved"]
     message: str
+    time: Time
+    """The earliest start that the change affects."""
     action_index: int | None = None
 
 
@@ -124,6 +138,13 @@ class SolverReport(Output):
     warm_started: bool = False
     timed_out: bool = False
     lower_bound: float | None = None
+
+
+class Gap(Output):
+    """The largest differences at the boundary between the previous plan and the state that followed it."""
+
+    pressure_bar: float
+    flow_1000m3_per_h: float
 
 
 class Recommendation(Message):
@@ -139,4 +160,17 @@ class Recommendation(Message):
     actions: list[Action] = []
     changes: list[Change] = []
     alarms: list[Alarm] = []
+    gap: Gap | None = None
     solver: SolverReport
+
+    def with_alarms(self, *alarms: Alarm) -> Self:
+        """A copy with more alarms, the worst first, and with the status that they call for."""
+        ordered = sorted([*self.alarms, *alarms], key=lambda alarm: -SEVERITIES.index(alarm.severity))
+        degraded = self.status == "ok" and any(alarm.degrades for alarm in ordered)
+        return self.model_copy(update={"alarms": ordered, "status": "degraded" if degraded else self.status})
+
+    def without_plan(self, cause: str) -> Self:
+        empty = self.model_copy(
+            update={"status": "no_plan", "objective": None, "steps": [], "actions": [], "changes": []}
+        )
+        return empty.with_alarms(Alarm(code=AlarmCode.NO_PLAN, severity="critical", message=f"No plan: {cause}."))

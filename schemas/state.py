@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from schemas.arcs import Pipe, RegulatorMode
-from schemas.base import Message, Name, Number, Record, Time
+from schemas.base import Message, Name, Number, Record, Time, only
 from schemas.errors import InputError, require_known
 from schemas.station import Station
 from schemas.units import STANDARD_UNITS, UnitsOfMeasure
@@ -37,7 +37,8 @@ class State(Message):
     time: Time
     units_of_measure: UnitsOfMeasure = STANDARD_UNITS
     operation_mode: Name | None = None
-    elements: dict[Name, Name] | None = None
+    elements: dict[Name, Name | None] | None = None
+    """An element that is not named is closed; null means that its position is unknown."""
     regulators: dict[Name, RegulatorMode | None] = {}
     pressures: dict[Name, Number | None] = {}
     flows: dict[Name, MeasuredFlow] = {}
@@ -73,6 +74,23 @@ class State(Message):
                 "pressures": {node: None if p is None else units.to_bar(p) for node, p in self.pressures.items()},
                 "flows": {arc: convert(flow) for arc, flow in self.flows.items()},
                 "inflows": {node: convert(flow) for node, flow in self.inflows.items()},
+            }
+        )
+
+    def limited_to(self, station: Station) -> Self:
+        """Without the readings of elements that the station does not have."""
+        modes = {self.transition.from_mode, self.transition.to_mode} if self.transition else set()
+        return self.model_copy(
+            update={
+                "elements": self.elements and only(self.elements, station.switched_elements),
+                "regulators": only(self.regulators, station.regulators),
+                "pressures": only(self.pressures, station.nodes),
+                "flows": only(self.flows, station.arcs),
+                "inflows": only(self.inflows, station.boundaries),
+                "transition": self.transition if modes <= station.operation_modes.keys() else None,
+                "tripped_units": [
+                    unit for unit in self.tripped_units if (unit.compressor_station, unit.unit) in station.units
+                ],
             }
         )
 

@@ -7,7 +7,7 @@ from typing import Literal, Self, TypeVar
 from pydantic import Field, model_validator
 
 from schemas.arcs import CLOSED, OPEN, Arc, BaseArc, CompressorStation, ControlledArc, Regulator, RegulatorMode, Valve
-from schemas.base import Document, Name, NonNegative, Number, Record
+from schemas.base import Document, Name, NonNegative, Number, Positive, Record
 from schemas.errors import InputError, require_known
 from schemas.gas import Gas
 from schemas.units import STANDARD_UNITS, UnitsOfMeasure
@@ -97,6 +97,24 @@ class Weights(Record):
     compressor_flow: NonNegative = 1
 
 
+class Metering(Record):
+    """The noise of the plant's meters, as standard deviations."""
+
+    pressure_sigma_bar: Positive = 0.1
+    flow_sigma_1000m3_per_h: Positive = 5
+    """On top of `flow_sigma_share` of the reading."""
+    flow_sigma_share: NonNegative = 0.01
+
+
+class Tolerances(Record):
+    """How far a plan may miss the forecast, or the plant the plan, before an alarm is raised."""
+
+    pressure_bar: Positive = 0.5
+    flow_1000m3_per_h: Positive = 10
+    """Or `flow_share` of the demand if that is more."""
+    flow_share: NonNegative = 0.02
+
+
 class Station(Document):
     """A station. After validation its values are in standard units, and every boundary node has a fence group."""
 
@@ -111,6 +129,8 @@ class Station(Document):
     operation_modes: dict[Name, OperationMode] = Field(min_length=1)
     transition_times: TransitionTimes = TransitionTimes()
     weights: Weights = Weights()
+    metering: Metering = Metering()
+    tolerances: Tolerances = Tolerances()
 
     def arcs_of(self, kind: type[A]) -> dict[str, A]:
         return {name: arc for name, arc in self.arcs.items() if isinstance(arc, kind)}
@@ -126,6 +146,11 @@ class Station(Document):
     @cached_property
     def compressor_stations(self) -> dict[str, CompressorStation]:
         return self.arcs_of(CompressorStation)
+
+    @cached_property
+    def units(self) -> list[tuple[str, str]]:
+        """(compressor station, unit) for every unit."""
+        return [(name, unit) for name, arc in self.compressor_stations.items() for unit in arc.units]
 
     @cached_property
     def switched_elements(self) -> dict[str, Valve | CompressorStation]:

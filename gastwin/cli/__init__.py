@@ -1,0 +1,50 @@
+"""The command line. Commands import what they need when they run, which keeps start-up short."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from gastwin import __version__
+from gastwin.cli import demo, files, kafka
+from gastwin.cli.output import fail
+from optimizer.clock import NoPlanError
+from schemas.errors import InputError
+from streams.errors import BrokerError
+
+app = typer.Typer(
+    help="Plan the next hours of a gas network station. Exit status: 0 done, 1 no plan or a failed check, 2 bad input.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (files.plan, files.check, files.import_gaslib, kafka.serve, kafka.send, kafka.watch, demo.demo):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gastwin {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app(prog_name="gastwin")
+    except InputError as error:
+        fail(str(error), status=2)
+    except (BrokerError, NoPlanError) as error:
+        fail(str(error), status=1)
+    except BrokenPipeError:
+        # The reader of our output has gone, as `head` does.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

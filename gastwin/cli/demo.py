@@ -1,0 +1,105 @@
+"""The commands that run a simulated plant."""
+
+import contextlib
+import shutil
+import signal
+import tempfile
+import time
+import uuid
+from collections.abc import Iterable
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Option
+
+from gastwin.cli.output import count, one_line, say, show_plan
+from optimizer.advice.wording import clock_time, headline
+from schemas.files import read_station
+from schemas.station import Station
+from streams.settings import KafkaSettings
+
+if TYPE_CHECKING:
+    from gastwin.demo.loop import Tick
+
+StationOption = Annotated[
+    Path | None, Option("--station", help="A station file. Default: the example.", metavar="FILE")
+]
+Hours = Annotated[float | None, Option(help="Stop after this many simulated hours.", metavar="N", min=0)]
+Interval = Annotated[float, Option(help="Simulated minutes between states.", metavar="MINUTES", min=0.1, max=60)]
+Speed = Annotated[
+    float | None,
+    Option(
+        help="Simulated seconds per second; 0 is no limit. Default: 200, or 0 with --hours.", min=0, show_default=False
+    ),
+]
+_WATCHABLE_SPEED = 200
+
+
+def demo(
+    station_file: StationOption = None,
+    broker: Annotated[str | None, Option(help="Use this broker, not the embedded one.", metavar="HOST:PORT")] = None,
+    hours: Hours = None,
+    interval: Interval = 5,
+    speed: Speed = None,
+) -> None:
+    """Run a broker, a worker and a simulated plant on a fast clock. It needs nothing else installed."""
+    from gastwin.demo.example import EXAMPLE_STATION, day_of, gas_day_start
+    from gastwin.demo.loop import closed_loop
+    from gastwin.demo.processes import server
+    from optimizer.plant.simulator import Plant
+    from streams.embedded import embedded_broker
+
+    path = station_file or EXAMPLE_STATION
+    station = read_station(path)
+    # SIGTERM must unwind too, or the servers would outlive the demo.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gastwin-demo-")))
+        (stations := folder / "stations").mkdir()
+        shutil.copy(path, stations / f"station{'.json' if path.suffix.lower() == '.json' else '.yaml'}")
+        settings = KafkaSettings.load(broker=broker or stack.enter_context(embedded_broker()))
+        if broker and "topic_prefix" not in settings.model_fields_set:
+            # A shared broker may serve a real plant, and holds the later times of an earlier demo.
+            settings = settings.model_copy(update={"topic_prefix": f"gastwin-demo-{uuid.uuid4().hex[:6]}"})
+        shared = {"broker": settings.broker, "topic_prefix": settings.topic_prefix, "stations": str(stations)}
+        shared |= {"replay": "true", "log_level": "info", "port": "0", "solvers": "1", "partitions": "1"}
+        say(
+            f"Starting a worker for {station.id} on {settings.broker}, topics {settings.topic_prefix}.* (Ctrl-C stops)."
+        )
+        worker = stack.enter_context(server("serve", shared, folder))
+        plant = Plant(day_of(station, station_file is None, gas_day_start(days_ago=1)))
+        say(f"Metrics: {worker.wait_for('listening')['address']}/metrics")
+        worker.wait_for("ready")
+        ticks = closed_loop(plant, settings, timedelta(minutes=interval), worker.check_alive)
+        _narrate(station, stack.enter_context(contextlib.closing(ticks)), hours, speed)
+
+
+def _narrate(station: Station, ticks: Iterable["Tick"], hours: float | None, speed: float | None) -> None:
+    from optimizer.planner import check
+
+    if speed is None:
+        speed = _WATCHABLE_SPEED if hours is None else 0
+    plans = passed = switches = starts = 0
+    first, started, alarms = None, 0.0, None
+    with contextlib.suppress(KeyboardInterrupt):
+        for tick in ticks:
+            if first is None:
+                first, started = tick.state.time, time.monotonic()
+            for action in tick.begun:
+                say(f"{clock_time(action.start_time)}  The dispatcher acts: {headline(action)}.", "green")
+                switches, starts = switches + (action.kind == "mode_change"), starts + len(action.start_units)
+            before, alarms = alarms, {(alarm.code, alarm.element) for alarm in tick.plan.alarms}
+            if before is None or tick.plan.changes or alarms - before or tick.begun:
+                show_plan(tick.plan)
+            else:
+                say(one_line(tick.plan), "dim")
+            plans, passed = plans + 1, passed + check(station, tick.state, tick.forecast, tick.plan).passed
+            simulated = (tick.state.time - first).total_seconds()
+            if hours is not None and simulated >= hours * 3600:
+                break
+            time.sleep(max(simulated / speed - (time.monotonic() - started), 0) if speed else 0)
+    done = f"{count(switches, 'mode change')} and {count(starts, 'compressor start')} were carried out"
+    say(f"{passed} of {count(plans, 'plan')} passed the check; {done}.", "bold")
+    raise typer.Exit(passed < plans)

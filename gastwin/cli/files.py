@@ -1,0 +1,127 @@
+"""The commands that work on files."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from gastwin.cli.output import count, say, show_plan, stderr, warn
+from optimizer.options import PlanOptions
+from schemas.errors import InputError
+from schemas.files import read_forecast, read_plan, read_state, read_station
+
+_DEFAULTS = PlanOptions()
+Method = StrEnum("Method", ["fast", "paper", "full"])
+Physics = StrEnum("Physics", ["refined", "linear"])
+StationFile = Annotated[Path, Argument(help="The station file, JSON or YAML.", metavar="STATION")]
+
+
+def plan(
+    station_file: StationFile,
+    state: Annotated[Path, Option(help="The measured state.", metavar="FILE")],
+    forecast: Annotated[Path, Option(help="The forecast: JSON, YAML or CSV.", metavar="FILE")],
+    horizon: Annotated[str, Option(help="12, 24, 48, 96 or a list like 4x15m,11x60m.")] = _DEFAULTS.horizon,
+    method: Annotated[Method, Option(help="paper is the published algorithm; full solves the whole model.")] = Method[
+        _DEFAULTS.method
+    ],
+    physics: Annotated[Physics, Option(help="linear is the paper's model, with no refinement.")] = Physics[
+        _DEFAULTS.physics
+    ],
+    previous: Annotated[Path | None, Option(help="An earlier plan to start from.", metavar="PLAN")] = None,
+    time_limit: Annotated[
+        float | None, Option(help="Return the best plan so far after this.", metavar="SECONDS")
+    ] = None,
+    margin: Annotated[
+        float, Option(help="The share of its cost to save before --previous is replaced.")
+    ] = _DEFAULTS.margin,
+    as_json: Annotated[bool, Option("--json", help="Print the recommendation and nothing else.")] = False,
+) -> None:
+    """Plan the next hours from a state and a forecast."""
+    from optimizer import planner
+    from optimizer.compressors.ranges import unusable_configurations
+
+    options = PlanOptions.checked(
+        horizon=horizon, method=method.value, physics=physics.value, time_limit_s=time_limit, margin=margin
+    )
+    station = read_station(station_file)
+    inputs = read_state(state, station), read_forecast(forecast, station), previous and read_plan(previous, station)
+    for warning in unusable_configurations(station):
+        warn(warning)
+    with stderr.status("Planning") as progress:
+        recommendation = planner.plan(
+            station, *inputs, options, on_stage=lambda stage: progress.update(f"Planning: {stage}")
+        )
+    if as_json:
+        print(recommendation.to_json())
+    else:
+        show_plan(recommendation)
+    raise typer.Exit(recommendation.status == "no_plan")
+
+
+def check(
+    station_file: StationFile,
+    state: Annotated[Path | None, Option(help="A state to check against the station.", metavar="FILE")] = None,
+    forecast: Annotated[Path | None, Option(help="A forecast to check against the station.", metavar="FILE")] = None,
+    plan: Annotated[Path | None, Option(help="A plan to check; needs --state and --forecast.", metavar="FILE")] = None,
+) -> None:
+    """Check a station file, its inputs, or a finished plan."""
+    from optimizer import planner
+    from optimizer.commissioning import findings
+
+    if plan and not (state and forecast):
+        raise InputError("--plan needs the --state and --forecast that the plan was made from")
+    station = read_station(station_file)
+    measured, demand = state and read_state(state, station), forecast and read_forecast(forecast, station)
+    sizes = (station.nodes, "node"), (station.arcs, "arc"), (station.operation_modes, "operation mode")
+    say(f"{station.id}: {', '.join(count(len(items), noun) for items, noun in sizes)}")
+    for path in filter(None, (state, forecast)):
+        say(f"{path} fits the station.")
+    if plan and measured and demand:
+        verdict = planner.check(station, measured, demand, read_plan(plan, station))
+        for violation in verdict.relaxed:
+            say(f"relaxed, as declared: {violation}", "yellow")
+        for violation in verdict.violations:
+            say(str(violation), "red")
+        outcome = f"passes, at a cost of {verdict.cost:.2f}" if verdict.passed else "fails"
+        say(f"The plan {outcome}.", "bold")
+        raise typer.Exit(not verdict.passed)
+    found = findings(station)
+    for finding in found:
+        say(f"{finding.severity}: {finding.message}", "red" if finding.severity == "error" else "yellow")
+    errors = sum(finding.severity == "error" for finding in found)
+    say(
+        f"The station {'fails' if errors else 'passes'}: {count(errors, 'error')}, {count(len(found) - errors, 'warning')}.",
+        "bold",
+    )
+    raise typer.Exit(errors > 0)
+
+
+def import_gaslib(
+    net: Annotated[Path, Argument(help="The GasLib network (.net).", metavar="NET")],
+    around: Annotated[str, Option(help="An element of the station.", metavar="ELEMENT")],
+    output: Annotated[Path, Option("--output", "-o", help="The station file to write.", metavar="STATION")],
+    cs: Annotated[Path | None, Option(help="The compressors. Default: the .cs beside NET.", metavar="FILE")] = None,
+    cdf: Annotated[Path | None, Option(help="The combined decisions.", metavar="FILE")] = None,
+    max_pipe_length: Annotated[float, Option(help="Longer pipes are cut.", metavar="METRES", min=0)] = 500,
+    station_id: Annotated[str | None, Option("--id", help="The station's id. Default: ELEMENT.")] = None,
+) -> None:
+    """Cut a station out of a GasLib network, and say what had to be assumed."""
+    from optimizer.compressors.ranges import unusable_configurations
+    from schemas import gaslib
+    from schemas.writing import write_station
+
+    if any(source and output.resolve() == source.resolve() for source in (net, cs, cdf)):
+        raise InputError(f"{output}: this is an input; choose another --output")
+    imported = gaslib.import_gaslib(net, around, cs, cdf, max_pipe_length, station_id)
+    station = imported.station
+    write_station(output, station, ["Assumed on import:", *(f"- {note}" for note in imported.assumptions)])
+    sizes = {"node": station.nodes, "arc": station.arcs, "fence group": station.fence_groups}
+    sizes |= {"flow direction": station.flow_directions, "operation mode": station.operation_modes}
+    say(f"Wrote {output}: {', '.join(count(len(items), noun) for noun, items in sizes.items())}.", "bold")
+    say("Assumed:")
+    for note in imported.assumptions:
+        say(f"- {note}", indent=2)
+    for warning in unusable_configurations(station):
+        warn(warning)

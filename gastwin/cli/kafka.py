@@ -1,0 +1,135 @@
+"""The commands that talk to Kafka. Security settings come from `GASTWIN_*` variables, for all of them alike."""
+
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import ValidationError
+from typer import Argument, Option
+
+from gastwin.cli.output import say, show_plan, warn
+from schemas.errors import InputError
+from schemas.files import read_input
+from schemas.recommendation import Recommendation
+from schemas.rejection import Rejection
+from schemas.setpoints import Setpoints
+from schemas.state import State
+from streams.settings import KafkaSettings, ServiceSettings, Settings
+
+
+def flag(name: str, metavar: str | None = None, settings: type[Settings] = ServiceSettings) -> Any:
+    """The option for a setting, with that setting's own help."""
+    field = settings.model_fields[name]
+    default = (
+        "" if field.is_required() or field.default_factory or field.default is None else f"; default: {field.default}"
+    )
+    return Option(help=f"{field.description} [GASTWIN_{name.upper()}{default}]", metavar=metavar, show_default=False)
+
+
+Broker = Annotated[str | None, flag("broker", "HOST:PORT")]
+Prefix = Annotated[str | None, flag("topic_prefix", "PREFIX")]
+Stations = Annotated[Path | None, flag("stations", "FOLDER")]
+Host = Annotated[str | None, flag("host", "ADDRESS")]
+Replay = Annotated[bool | None, flag("replay")]
+
+
+def serve(
+    stations: Stations = None,
+    broker: Broker = None,
+    port: Annotated[int | None, flag("port", "N")] = None,
+    host: Host = None,
+    topic_prefix: Prefix = None,
+    horizon: Annotated[str | None, flag("horizon")] = None,
+    method: Annotated[str | None, flag("method")] = None,
+    physics: Annotated[str | None, flag("physics")] = None,
+    time_limit: Annotated[float | None, flag("time_limit", "SECONDS")] = None,
+    replay: Replay = None,
+) -> None:
+    """Run a worker: plan each station whenever its state or forecast changes."""
+    settings = ServiceSettings.load(**locals())
+    from streams.service import worker
+
+    worker.serve(settings)
+
+
+def send(
+    files: Annotated[list[Path], Argument(help="States and forecasts.", metavar="FILE...")],
+    broker: Broker = None,
+    topic_prefix: Prefix = None,
+    station: Annotated[
+        str | None, Option(help="The station of CSV files. Default: that of the others.", metavar="ID")
+    ] = None,
+) -> None:
+    """Send states and forecasts. Nothing is sent unless every file is valid."""
+    from streams.client import Sender
+    from streams.intake import MOST_MESSAGE_BYTES
+    from streams.topics import Topics
+
+    settings = KafkaSettings.load(broker=broker, topic_prefix=topic_prefix)
+    documents = {path: read_input(path, None) for path in files if path.suffix.lower() != ".csv"}
+    named = {document.station for document in documents.values()}
+    station = station or (named.pop() if len(named) == 1 else None)
+    documents = {path: documents.get(path) or read_input(path, station) for path in files}
+    payloads = {path: document.to_json().encode() for path, document in documents.items()}
+    for path, payload in payloads.items():
+        if len(payload) > MOST_MESSAGE_BYTES:
+            raise InputError(f"{path}: as a message it has {len(payload):,} bytes; the limit is {MOST_MESSAGE_BYTES:,}")
+    topics = Topics.of(settings)
+    with Sender(settings) as sender:
+        for path, document in documents.items():
+            topic = topics.states if isinstance(document, State) else topics.forecasts
+            sender.send(topic, document.station, payloads[path])
+            say(f"Sent {path} to {topic} for {document.station}.")
+
+
+def watch(
+    broker: Broker = None,
+    topic_prefix: Prefix = None,
+    station: Annotated[str | None, Option(help="Show this station alone.", metavar="ID")] = None,
+    setpoints: Annotated[bool, Option("--setpoints", help="Show setpoints in place of recommendations.")] = False,
+    from_beginning: Annotated[bool, Option("--from-beginning", help="Show all that the topics still hold.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print each message as it is, one per line.")] = False,
+    count: Annotated[int | None, Option(help="Stop after this many messages.", metavar="N", min=1)] = None,
+    timeout: Annotated[float | None, Option(help="Stop after this long.", metavar="SECONDS", min=0)] = None,
+) -> None:
+    """Show each station's latest recommendation, then new ones and rejections as they come."""
+    from streams.client import Reader
+    from streams.topics import Topics
+
+    settings = KafkaSettings.load(broker=broker, topic_prefix=topic_prefix)
+    topics = Topics.of(settings)
+    kinds = {topics.setpoints: Setpoints} if setpoints else {topics.recommendations: Recommendation}
+    shown, started = 0, time.monotonic()
+    with Reader(settings, [*kinds, topics.rejected]) as reader:
+        messages = [] if from_beginning else [m for m in reader.latest() if m.topic != topics.rejected]
+        while True:
+            for message in messages:
+                if station in (None, message.key):
+                    _show(message.value, kinds.get(message.topic, Rejection), as_json)
+                    if (shown := shown + 1) == count:
+                        return
+            if timeout is not None and time.monotonic() - started > timeout:
+                return
+            messages = list(reader.poll(0.5))
+
+
+def _show(payload: bytes, kind: type[Recommendation | Setpoints | Rejection], as_json: bool) -> None:
+    try:
+        message = kind.model_validate_json(payload)
+    except ValidationError:
+        warn(f"skipped a message that is no {kind.__name__.lower()}")
+        return
+    if as_json:
+        print(payload.decode().replace("\n", " "), flush=True)
+    elif isinstance(message, Recommendation):
+        show_plan(message)
+    elif isinstance(message, Rejection):
+        say(f"Rejected {message.topic}[{message.partition}] at {message.offset}: {message.reason}", "yellow")
+    else:
+        say(
+            f"{message.station}: {message.operation_mode}, {message.valid_from:%H:%M} to {message.valid_until:%H:%M} UTC",
+            "bold",
+        )
+        for name, point in (message.compressor_stations | message.regulators).items():
+            values = f"{point.inlet_pressure:.2f} to {point.outlet_pressure:.2f} bar, {point.flow:.0f} × 1000 m³/h"
+            say(f"{name}: {point.setting}, {values}", indent=2)

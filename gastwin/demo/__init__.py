@@ -1,0 +1,1 @@
+"""The demo: an example station, a simulated plant and the real service."""

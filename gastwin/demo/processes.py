@@ -1,0 +1,54 @@
+"""The demo's servers, each a real `gastwin` process."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from streams.errors import BrokerError
+
+_START_SECONDS = 120
+_STOP_SECONDS = 12
+
+
+class Server:
+    def __init__(self, command: str, process: subprocess.Popen[bytes], log: Path) -> None:
+        self._command, self._process, self._log = command, process, log
+
+    def check_alive(self) -> None:
+        if self._process.poll() is not None:
+            raise BrokerError(f"gastwin {self._command} stopped: {self._log.read_text()[-1000:].strip()}")
+
+    def wait_for(self, event: str) -> dict[str, Any]:
+        """The first log line of this event."""
+        deadline = time.monotonic() + _START_SECONDS
+        while time.monotonic() < deadline:
+            self.check_alive()
+            for line in self._log.read_text().splitlines(keepends=True):
+                if line.startswith("{") and line.endswith("\n") and (entry := json.loads(line))["event"] == event:
+                    return dict(entry)
+            time.sleep(0.1)
+        raise BrokerError(f"gastwin {self._command} did not start: {self._log.read_text()[-1000:].strip()}")
+
+
+@contextmanager
+def server(command: str, settings: dict[str, str], folder: Path) -> Iterator[Server]:
+    log = folder / f"{command}.log"
+    environment = os.environ | {f"GASTWIN_{name.upper()}": value for name, value in settings.items()}
+    with log.open("wb") as output:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "gastwin", command], stdout=output, stderr=output, env=environment
+        )
+    try:
+        yield Server(command, process, log)
+    finally:
+        process.terminate()
+        try:
+            process.wait(_STOP_SECONDS)
+        except subprocess.TimeoutExpired:
+            process.kill()

@@ -1,0 +1,1 @@
+"""From a solution to what a dispatcher reads: steps, actions, reasons, alarms and changes."""

@@ -1,0 +1,138 @@
+"""Alarms about the inputs and about the plan."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+import numpy as np
+
+from optimizer.advice.shortfall import Gaps, runs
+from optimizer.advice.wording import clock_time
+from optimizer.problem import Problem
+from optimizer.solution import Solution
+from optimizer.transitions import transition_span
+from schemas.base import format_time
+from schemas.forecast import Forecast
+from schemas.gas import Array
+from schemas.recommendation import Alarm, AlarmCode
+from schemas.state import State
+from schemas.station import Station
+
+_NOTICEABLE_EXCESS_BAR = 2e-5
+_SIGMAS_OUT_OF_BOUNDS = 3
+
+
+def forecast_alarms(forecast: Forecast, now: datetime, horizon_end: datetime) -> Iterator[Alarm]:
+    first, last = forecast.times[0], forecast.times[-1]
+    if last < now:
+        message = f"The forecast ended at {format_time(last)}. The plan holds its last values."
+        yield Alarm(code=AlarmCode.FORECAST_EXPIRED, severity="warning", message=message, time=last)
+    elif first > horizon_end:
+        message = f"The forecast begins only at {format_time(first)}. The plan uses its first values."
+        yield Alarm(code=AlarmCode.FORECAST_EXPIRED, severity="warning", message=message, time=first)
+    elif last < horizon_end:
+        message = (
+            f"The forecast ends at {clock_time(last)}. The plan holds its last values until {clock_time(horizon_end)}."
+        )
+        yield Alarm(code=AlarmCode.FORECAST_SHORT, severity="info", message=message, time=last, until=horizon_end)
+
+
+def state_alarms(station: Station, state: State, forecast: Forecast) -> Iterator[Alarm]:
+    """The state must be complete."""
+    running = station.running_units(state.operation_mode or "")
+    out = {
+        (o.compressor_station, o.unit): "is in an outage"
+        for o in forecast.outages
+        if o.from_time <= state.time < o.until
+    }
+    tripped = {(unit.compressor_station, unit.unit): "has tripped" for unit in state.tripped_units}
+    for (name, unit), cause in (out | tripped).items():
+        if (name, unit) in running:
+            message = f"Unit {unit} of {name} {cause}, and the current mode depends on it."
+            yield Alarm(
+                code=AlarmCode.UNIT_TRIPPED, severity="critical", message=message, time=state.time, element=name
+            )
+        elif (name, unit) in tripped:
+            message = f"Unit {unit} of {name} has tripped. The plan does without it."
+            yield Alarm(code=AlarmCode.UNIT_TRIPPED, severity="info", message=message, time=state.time, element=name)
+
+    for name, node in station.nodes.items():
+        pressure = state.pressures[name] or 0.0
+        excess = max(node.pressure_min - pressure, pressure - node.pressure_max)
+        if excess > _SIGMAS_OUT_OF_BOUNDS * station.metering.pressure_sigma_bar:
+            limits = f"{node.pressure_min:g} to {node.pressure_max:g} bar"
+            yield Alarm(
+                code=AlarmCode.MEASUREMENT_OUT_OF_BOUNDS,
+                severity="warning",
+                message=f"The pressure at {name} is {pressure:.2f} bar, outside its limits of {limits}.",
+                time=state.time,
+                element=name,
+                amount=round(excess, 3),
+            )
+
+
+def transition_alarms(problem: Problem, state: State) -> Iterator[Alarm]:
+    if (transition := problem.transition) is None:
+        return
+    switch = f"switch from {transition.from_mode} to {transition.to_mode}"
+    end = transition_span(problem.network.station, transition)[1]
+    still_in_old_mode = state.operation_mode == transition.from_mode != transition.to_mode
+    if still_in_old_mode and problem.timing.committed_step < 0:
+        cause = f"should have ended at {clock_time(end)}" if end <= state.time else "leads to a unit that is out"
+        message = f"The {switch} {cause}. The plan starts from {transition.from_mode}."
+        yield Alarm(code=AlarmCode.TRANSITION_FAILED, severity="warning", message=message, time=transition.started_at)
+    elif still_in_old_mode and state.transition is None:
+        message = f"The plant reports no transitions. The {switch} is taken to have begun as recommended."
+        yield Alarm(code=AlarmCode.TRANSITION_ASSUMED, severity="info", message=message, time=transition.started_at)
+
+
+def demand_alarms(problem: Problem, solution: Solution) -> Iterator[Alarm]:
+    gaps = Gaps.of(problem.network, solution, problem.pressure_demand, problem.flow_demand)
+    severity = gaps.severity
+    for column in np.flatnonzero((severity > 1).any(axis=0)).tolist():
+        for run in runs(severity[:, column] > 1):
+            worst = run.start + int(np.abs(gaps.amounts[run, column]).argmax())
+            yield Alarm(
+                code=AlarmCode.UNMET_PRESSURE if gaps.is_pressure(column) else AlarmCode.UNMET_FLOW,
+                severity="warning",
+                message=f"Demand is not met {_period(problem, run)}: at worst, {gaps.describe(worst, column)}.",
+                time=problem.times[run.start],
+                until=problem.times[run.stop - 1],
+                element=gaps.element(column),
+                amount=round(float(gaps.amounts[worst, column]), 3),
+            )
+
+
+def limit_alarms(problem: Problem, solution: Solution) -> Iterator[Alarm]:
+    """Pressure limits that had to give way."""
+    network, pressure = problem.network, solution.pressure
+    highest = np.tile(network.pressure_max, (problem.steps, 1))
+    exit_limits = np.where(network.exits[solution.choices.directions], network.exit_pressure_max, np.inf)
+    highest[:, network.boundary_nodes] = np.minimum(highest[:, network.boundary_nodes], exit_limits)
+    ratings = np.array([getattr(arc, "pressure_difference_max_bar", None) for arc in network.arcs], dtype=float)
+    across = np.abs(pressure[:, network.tail] - pressure[:, network.head])
+    for names, excess, words in (
+        (network.node_ids, pressure - highest, "The pressure at {} stays above its limit"),
+        (network.node_ids, network.pressure_min - pressure, "The pressure at {} stays below its limit"),
+        (network.arc_ids, across - ratings, "The pressure across {} stays above its rating"),
+    ):
+        for column in np.flatnonzero((excess > _NOTICEABLE_EXCESS_BAR).any(axis=0)).tolist():
+            yield from _relaxed(problem, names[column], excess[:, column], words.format(names[column]))
+
+
+def _relaxed(problem: Problem, element: str, excess: Array, words: str) -> Iterator[Alarm]:
+    for run in runs(excess > _NOTICEABLE_EXCESS_BAR):
+        amount = round(float(excess[run].max()), 6)
+        yield Alarm(
+            code=AlarmCode.PRESSURE_LIMIT_RELAXED,
+            severity="critical",
+            message=f"{words} {_period(problem, run)}, by up to {amount:.3g} bar. No plan was found that keeps it.",
+            time=problem.times[run.start],
+            until=problem.times[run.stop - 1],
+            element=element,
+            amount=amount,
+        )
+
+
+def _period(problem: Problem, run: slice) -> str:
+    first, last = problem.times[run.start], problem.times[run.stop - 1]
+    return f"at {clock_time(first)}" if first == last else f"from {clock_time(first)} to {clock_time(last)}"

@@ -1,0 +1,46 @@
+"""What changed since the previous recommendation."""
+
+from datetime import datetime
+
+from optimizer.advice.wording import clock_time, headline
+from schemas.recommendation import Action, Change, Recommendation
+
+
+def changes_since(previous: Recommendation | None, actions: list[Action], now: datetime) -> list[Change]:
+    """An action whose time has come is not a change. Nor is the start of one that was announced."""
+    if previous is None:
+        return []
+    old = [action for action in previous.actions if action.switch_time > now]
+    new = dict(enumerate(actions))
+    changes = []
+    for same_time in (True, False):
+        for index, action in list(new.items()):
+            twin = next(
+                (o for o in old if _same(o, action) and (o.switch_time == action.switch_time or not same_time)), None
+            )
+            if twin is None:
+                continue
+            old.remove(twin)
+            del new[index]
+            if not (same_time or action.under_way):
+                message = (
+                    f"Moved from {clock_time(twin.start_time)} to {clock_time(action.start_time)}: {headline(action)}."
+                )
+                changes.append(
+                    Change(
+                        kind="moved", message=message, time=min(twin.start_time, action.start_time), action_index=index
+                    )
+                )
+    for index, action in new.items():
+        message = f"New at {clock_time(action.start_time)}: {headline(action)}."
+        changes.append(Change(kind="added", message=message, time=action.start_time, action_index=index))
+    for action in old:
+        message = f"No longer needed at {clock_time(action.start_time)}: {headline(action)}."
+        changes.append(Change(kind="dropped", message=message, time=action.start_time))
+    return sorted(changes, key=lambda change: change.time)
+
+
+def _same(one: Action, other: Action) -> bool:
+    if one.kind == other.kind == "mode_change":
+        return (one.from_mode, one.to_mode) == (other.from_mode, other.to_mode)
+    return (one.kind, one.elements) == (other.kind, other.elements)

@@ -1,0 +1,58 @@
+"""Demand that a solution misses by more than the station's tolerances."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimizer.network import Mask, Network
+from optimizer.solution import Solution
+from schemas.gas import Array
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """Solution minus demand. The columns are the boundary nodes' pressures, then the fence groups' inflows."""
+
+    network: Network
+    demand: Array
+    amounts: Array
+
+    @classmethod
+    def of(cls, network: Network, solution: Solution, pressures: Array, inflows: Array) -> "Gaps":
+        values = np.hstack([solution.pressure[:, network.boundary_nodes], solution.inflow @ network.group_members.T])
+        demand = np.hstack([pressures, inflows])
+        return cls(network, demand, values - demand)
+
+    @property
+    def severity(self) -> Array:
+        """In tolerances: above one is a miss."""
+        tolerances = self.network.station.tolerances
+        allowed = np.maximum(tolerances.flow_1000m3_per_h, tolerances.flow_share * np.abs(self.demand))
+        allowed[:, : len(self.network.boundary_ids)] = tolerances.pressure_bar
+        severity: Array = np.abs(self.amounts) / allowed
+        return severity
+
+    def is_pressure(self, column: int) -> bool:
+        return column < len(self.network.boundary_ids)
+
+    def element(self, column: int) -> str:
+        return [*self.network.boundary_ids, *self.network.group_ids][column]
+
+    def describe(self, step: int, column: int) -> str:
+        demand, amount, element = self.demand[step, column], self.amounts[step, column], self.element(column)
+        if self.is_pressure(column):
+            side = "above" if amount > 0 else "below"
+            return f"the pressure at {element} {abs(amount):.2f} bar {side} the forecast {demand:.2f} bar"
+        side = "short of" if amount * demand < 0 else "over"
+        way = "inflow" if (demand or amount) > 0 else "outflow"
+        return f"the {way} at {element} {abs(amount):.0f} × 1000 m³/h {side} the forecast {abs(demand):.0f}"
+
+
+def runs(flags: Mask) -> list[slice]:
+    """The stretches of consecutive true values.
+
+    >>> runs(np.array([True, False, True, True]))
+    [slice(0, 1, None), slice(2, 4, None)]
+    """
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]

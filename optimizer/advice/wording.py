@@ -1,0 +1,38 @@
+"""Plain words for times and actions."""
+
+from datetime import UTC, datetime
+
+from schemas.arcs import ACTIVE, BYPASS, CLOSED, OPEN
+from schemas.recommendation import Action, Move
+from schemas.state import UnitId
+
+_VERBS = {OPEN: "open", CLOSED: "close", BYPASS: "bypass", ACTIVE: "regulate with"}
+
+
+def clock_time(time: datetime) -> str:
+    time = time.astimezone(UTC)
+    return time.strftime("%H:%M:%S UTC" if time.second else "%H:%M UTC")
+
+
+def headline(action: Action) -> str:
+    if action.kind == "mode_change":
+        return f"switch from {action.from_mode} to {action.to_mode}"
+    return "; ".join(_moves(action.elements))
+
+
+def instructions(action: Action) -> list[str]:
+    """One phrase for each kind of thing to do, in the order of doing it."""
+    return [*_units("stop", action.stop_units), *_moves(action.elements), *_units("start", action.start_units)]
+
+
+def _moves(moves: list[Move]) -> list[str]:
+    phrases = [
+        f"{verb} {', '.join(elements)}"
+        for setting, verb in _VERBS.items()
+        if (elements := [move.element for move in moves if move.to_setting == setting])
+    ]
+    return phrases + [f"set {move.element} to {move.to_setting}" for move in moves if move.to_setting not in _VERBS]
+
+
+def _units(verb: str, units: list[UnitId]) -> list[str]:
+    return [f"{verb} unit {unit.unit} of {unit.compressor_station}" for unit in units]

@@ -1,0 +1,43 @@
+"""The plan check. It works from the documents alone, and shares no constraint code with the models."""
+
+from dataclasses import dataclass
+
+from optimizer.check.costs import check_costs, derive_costs
+from optimizer.check.hydraulics import check_hydraulics
+from optimizer.check.limits import check_limits
+from optimizer.check.schedule import check_schedule
+from optimizer.check.table import PlanTable, Violation, check_structure
+from schemas.forecast import Forecast
+from schemas.recommendation import Recommendation
+from schemas.state import State
+from schemas.station import Station
+
+__all__ = ["Verdict", "Violation", "check_plan"]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    violations: list[Violation]
+    relaxed: list[Violation]
+    """Rules that a degraded plan breaks for a cause that it declares."""
+    cost: float | None
+
+    @property
+    def passed(self) -> bool:
+        return not self.violations
+
+
+def check_plan(station: Station, state: State, forecast: Forecast, plan: Recommendation) -> Verdict:
+    """The state must be complete."""
+    if faults := list(check_structure(station, state, forecast, plan)):
+        return Verdict(faults, [], None)
+    table = PlanTable(station, state, plan)
+    costs = derive_costs(table, forecast)
+    found = [
+        *check_hydraulics(table),
+        *check_limits(table),
+        *check_schedule(table, forecast),
+        *check_costs(plan, costs),
+    ]
+    relaxed = [violation for violation in found if violation.declared and plan.status == "degraded"]
+    return Verdict([violation for violation in found if violation not in relaxed], relaxed, costs["total"])

@@ -1,0 +1,1 @@
+"""Operating ranges of compressor units and their configurations."""

@@ -1,0 +1,112 @@
+"""The bounds that a region of choices puts on the columns and rows."""
+
+import numpy as np
+
+from optimizer.cost import running_compressors
+from optimizer.lp.layout import Layout
+from optimizer.lp.settings import (
+    BITS,
+    DROP_MAX,
+    DROP_MIN,
+    FLOW_MAX,
+    FLOW_MIN,
+    INLET_MIN,
+    ONLY_ACTIVE,
+    OUTLET_MAX,
+    Region,
+    SettingTables,
+)
+from optimizer.problem import Problem
+from optimizer.solution import Point
+from schemas.gas import Array
+
+
+class Bounds:
+    """Arrays have a row per step and a column per item of the layout."""
+
+    def __init__(self, problem: Problem, layout: Layout) -> None:
+        self._problem, self._layout = problem, layout
+        network = problem.network
+        self._tables: SettingTables = network.cached(SettingTables)
+        lower, upper = np.zeros((2, layout.size))
+        upper[: layout.columns] = upper[layout.limit] = np.inf
+        np.maximum.at(lower, layout.limit, network.pressure_min)
+        np.minimum.at(upper, layout.limit, network.pressure_max)
+        lower[layout.flow] = lower[layout.outflow] = self._tables.flow_min
+        upper[layout.flow] = upper[layout.outflow] = self._tables.flow_max
+        lower[layout.condition] = -np.inf
+        self._lower, self._upper = np.tile(lower, (problem.steps, 1)), np.tile(upper, (problem.steps, 1))
+        for side in (self._lower, self._upper):
+            side[:, layout.law[layout.with_law]] = problem.linearisation.drop_offset[..., layout.with_law]
+        self.set_start(problem.initial)
+        self.set_demand(problem.pressure_demand, problem.flow_demand)
+        self._exit_limited = np.flatnonzero(np.isfinite(network.exit_pressure_max)).tolist()
+        self._limited_positions = [network.switched_position[a] for a in layout.limited_valves.tolist()]
+
+    def set_start(self, start: Point) -> None:
+        """The first step's rows have the point before it on their right-hand side."""
+        problem, layout, network = self._problem, self._layout, self._problem.network
+        self._start = start
+        inlet, outlet = start.pressure[network.tail], start.pressure[network.head]
+        stored = problem.linearisation.line_pack / problem.hours[0] * (inlet + outlet) / 2
+        for side in (self._lower, self._upper):
+            side[0, layout.continuity] = stored[network.pipes[: len(layout.continuity)]]
+            side[0, layout.move_row] = np.column_stack([inlet, outlet, start.flow_in])[layout.movers]
+
+    def set_demand(self, pressures: Array, flows: Array) -> None:
+        for side in (self._lower, self._upper):
+            side[:, self._layout.pressure_demand] = pressures
+            side[:, self._layout.flow_demand] = flows
+
+    def of(self, region: Region) -> tuple[Array, Array]:
+        lower, upper = self._lower.copy(), self._upper.copy()
+        self._bound_elements(region, lower, upper)
+        self._bound_boundaries(region, lower, upper)
+        if len(self._layout.movers):
+            self._free_moves(region, lower, upper)
+        return lower, upper
+
+    def _bound_elements(self, region: Region, lower: Array, upper: Array) -> None:
+        network, layout, tables = self._problem.network, self._layout, self._tables
+        positions = network.mode_settings[region.modes]
+        switched = tables.switched[np.arange(len(network.switched)), positions]
+        free = tables.free[np.arange(len(network.free_arcs)), region.settings]
+        for arcs, bounds in ((network.switched, switched), (network.free_arcs, free)):
+            flow, law = layout.flow[arcs], layout.law[arcs]
+            lower[:, flow], upper[:, flow] = bounds[..., FLOW_MIN], bounds[..., FLOW_MAX]
+            lower[:, law], upper[:, law] = bounds[..., DROP_MIN], bounds[..., DROP_MAX]
+        for k in tables.with_pressure_limits:
+            a = network.free_arcs[k]
+            inlet, outlet = layout.pressure[network.tail[a]], layout.pressure[network.head[a]]
+            lower[:, inlet] = np.maximum(lower[:, inlet], free[:, k, INLET_MIN])
+            upper[:, outlet] = np.minimum(upper[:, outlet], free[:, k, OUTLET_MAX])
+        if tables.has_arc_directions:
+            sign = network.mode_flow_sign[region.modes]
+            for flow in (layout.flow, layout.outflow):
+                lower[:, flow] = np.maximum(lower[:, flow], np.where(sign > 0, 0, -np.inf))
+                upper[:, flow] = np.minimum(upper[:, flow], np.where(sign < 0, 0, np.inf))
+        if layout.elastic:
+            # Only a closed valve's rating may give way: an open one has no pressure difference.
+            is_open = positions[:, self._limited_positions] > 0
+            upper[:, layout.valve_excess] = np.where(is_open, 0, np.inf)[:, None]
+
+    def _bound_boundaries(self, region: Region, lower: Array, upper: Array) -> None:
+        network, layout, directions = self._problem.network, self._layout, region.directions
+        lower[:, layout.inflow] = np.maximum(network.inflow_min, np.where(directions @ network.exits, -np.inf, 0))
+        upper[:, layout.inflow] = np.minimum(network.inflow_max, np.where(directions @ network.entries, np.inf, 0))
+        for b in self._exit_limited:
+            limit = np.where(directions @ ~network.exits[:, b], np.inf, network.exit_pressure_max[b])
+            item = layout.limit[network.boundary_nodes[b]]
+            upper[:, item] = np.minimum(upper[:, item], limit)
+        if network.conditions:
+            certain = directions & (directions.sum(axis=1, keepdims=True) == 1)
+            upper[:, layout.condition] = np.where(certain[:, [d for d, _ in network.conditions]], 0, np.inf)
+
+    def _free_moves(self, region: Region, lower: Array, upper: Array) -> None:
+        network, initial = self._problem.network, self._start
+        active = np.vstack([BITS[initial.settings], region.settings])[:, : len(network.regulators)] == ONLY_ACTIVE
+        mode_kept = np.diff(region.modes, prepend=initial.mode) == 0
+        priced = np.hstack([active[1:] & active[:-1], running_compressors(network, region.modes) & mode_kept[:, None]])
+        steps, movers = np.nonzero(~priced)
+        rows = steps[:, None], self._layout.move_row[movers]
+        lower[rows], upper[rows] = -np.inf, np.inf

@@ -1,0 +1,114 @@
+"""The rows of the linear program, and its costs."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csc_array
+
+from optimizer.cost import move_weights
+from optimizer.lp.layout import Layout
+from optimizer.problem import Problem
+from schemas.gas import Array
+
+# Per bar and step: far above any other cost, so that a limit gives way only where it must.
+EXCESS_PRICE = 1e6
+_SIGNS = np.array([1.0, -1.0])
+
+
+class Matrix:
+    """Every row is the same in each step but for its coefficients."""
+
+    def __init__(self, problem: Problem, layout: Layout) -> None:
+        self._problem, self._layout = problem, layout
+        self._entries: list[tuple[Any, Any, Any]] = []
+        self._row_balance()
+        self._row_law()
+        self._row_continuity()
+        self._row_demand()
+        self._row_moves()
+        self._row_limits()
+
+    def sparse(self) -> csc_array:
+        layout, steps = self._layout, self._problem.steps
+        rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        return csc_array((values, (rows, columns)), shape=(steps * layout.rows, steps * layout.columns))
+
+    def costs(self) -> Array:
+        layout, network = self._layout, self._problem.network
+        weights, hours = network.station.weights, self._problem.hours[:, None]
+        costs = np.zeros((self._problem.steps, layout.columns))
+        costs[:, layout.pressure_slack.ravel()] = weights.pressure_slack * hours
+        costs[:, layout.flow_slack.ravel()] = weights.flow_slack * hours
+        costs[:, layout.pressure_excess] = costs[:, layout.valve_excess] = EXCESS_PRICE
+        if len(layout.movers):
+            counts = [len(network.regulators), len(network.compressors)]
+            costs[:, layout.move] = np.repeat(move_weights(network), counts, axis=0)
+        return costs
+
+    def _add(self, rows: Any, columns: Any, values: Any, *, lag: int = 0) -> None:
+        """`values` may have a leading axis over the steps. With a lag, the columns are those of the step before."""
+        layout, steps = self._layout, self._problem.steps
+        rows, columns = np.broadcast_arrays(rows, columns)
+        values = np.broadcast_to(values, (steps, *rows.shape))[lag:]
+        step = np.arange(lag, steps)[:, None]
+        all_rows = step * layout.rows + (rows.ravel() - layout.columns)
+        all_columns = (step - lag) * layout.columns + columns.ravel()
+        self._entries.append((all_rows.ravel(), all_columns.ravel(), values.ravel()))
+
+    def _add_pair(self, rows: Any, pair: Any) -> None:
+        """Two non-negative columns that take up a row's deviation to either side."""
+        self._add(rows, pair, -_SIGNS.reshape(2, *[1] * (pair.ndim - 1)))
+
+    def _row_balance(self) -> None:
+        layout, network = self._layout, self._problem.network
+        self._add(layout.balance[network.tail], layout.flow, -1.0)
+        self._add(layout.balance[network.head], layout.outflow, 1.0)
+        self._add(layout.balance[network.boundary_nodes], layout.inflow, 1.0)
+
+    def _row_law(self) -> None:
+        layout, network, linear = self._layout, self._problem.network, self._problem.linearisation
+        arcs = layout.with_law
+        self._add(layout.law[arcs], layout.pressure[network.tail[arcs]], 1 - linear.gravity[..., arcs] / 2)
+        self._add(layout.law[arcs], layout.pressure[network.head[arcs]], -1 - linear.gravity[..., arcs] / 2)
+        arcs = network.passive
+        self._add(layout.law[arcs], layout.flow[arcs], -linear.friction_in[..., arcs])
+        self._add(layout.law[arcs], layout.outflow[arcs], -linear.friction_out[..., arcs])
+
+    def _row_continuity(self) -> None:
+        layout, problem, network = self._layout, self._problem, self._problem.network
+        if not len(layout.continuity):
+            return
+        pipes = network.pipes
+        storage = problem.linearisation.line_pack[pipes] / problem.hours[:, None] / 2
+        self._add(layout.continuity, layout.flow[pipes], -1.0)
+        self._add(layout.continuity, layout.outflow[pipes], 1.0)
+        for ends in (network.tail[pipes], network.head[pipes]):
+            self._add(layout.continuity, layout.pressure[ends], storage)
+            self._add(layout.continuity, layout.pressure[ends], -storage, lag=1)
+
+    def _row_demand(self) -> None:
+        layout, network = self._layout, self._problem.network
+        self._add(layout.pressure_demand, layout.pressure[network.boundary_nodes], 1.0)
+        self._add_pair(layout.pressure_demand, layout.pressure_slack)
+        groups, members = np.nonzero(network.group_members)
+        self._add(layout.flow_demand[groups], layout.inflow[members], 1.0)
+        self._add_pair(layout.flow_demand, layout.flow_slack)
+        for row, (_, weights) in zip(layout.condition, network.conditions, strict=True):
+            self._add(row, layout.inflow, weights)
+
+    def _row_moves(self) -> None:
+        layout, network = self._layout, self._problem.network
+        arcs = layout.movers
+        tails, heads = network.tail[arcs], network.head[arcs]
+        point = np.column_stack([layout.pressure[tails], layout.pressure[heads], layout.flow[arcs]])
+        self._add(layout.move_row, point, 1.0)
+        self._add(layout.move_row, point, -1.0, lag=1)
+        self._add_pair(layout.move_row, layout.move)
+
+    def _row_limits(self) -> None:
+        layout = self._layout
+        if layout.elastic:
+            rows = np.unique(layout.limit)
+            self._add(rows, layout.junctions, 1.0)
+            self._add_pair(rows, layout.pressure_excess)
+            self._add_pair(layout.law[layout.limited_valves], layout.valve_excess)

@@ -1,0 +1,1 @@
+"""The paper's model in Pyomo: the readable statement of the mathematics."""

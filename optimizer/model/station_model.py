@@ -1,0 +1,217 @@
+"""The persistent model. The paper's four variants differ only in its arguments and in what `load` leaves open:
+
+=====================  =========  ======  =============================
+Variant                transient  steps   modes open at each step
+=====================  =========  ======  =============================
+full                   yes        all     the available ones
+stationary             no         1       the valid ones
+fixed-mode transient   yes        window  one, with its flow direction
+fixed-mode stationary  no         1       one
+=====================  =========  ======  =============================
+"""
+
+import math
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.contrib.solver.common.results import SolutionStatus
+from pyomo.contrib.solver.solvers.highs import Highs
+
+from optimizer import highs
+from optimizer.clock import Clock, NoPlanError, OutOfTimeError
+from optimizer.highs import Outcome
+from optimizer.model import changes, elements, operation, variables
+from optimizer.model.variables import Block, Scope, outflow
+from optimizer.problem import Problem
+from optimizer.solution import Choices, Point, Solution
+
+CONSTRAINTS = (
+    elements.constraint_pipe_momentum,
+    elements.constraint_short_pipe_pressure,
+    elements.constraint_resistor_drop,
+    elements.constraint_free_arc_choice,
+    elements.constraint_valve_position,
+    elements.constraint_regulator_setting,
+    elements.constraint_compressor_station_disjunction,
+    elements.constraint_node_balance,
+    operation.constraint_mode_choice,
+    operation.constraint_mode_units,
+    operation.constraint_mode_regulators,
+    operation.constraint_mode_arc_directions,
+    operation.constraint_direction_choice,
+    operation.constraint_direction_inflows,
+    operation.constraint_direction_exit_pressures,
+    operation.constraint_direction_conditions,
+    operation.constraint_demand_slack,
+    changes.constraint_mode_change,
+    changes.constraint_unit_start,
+)
+TRANSIENT_CONSTRAINTS = (
+    elements.constraint_pipe_continuity,
+    changes.constraint_regulator_change,
+    changes.constraint_regulator_move,
+    changes.constraint_compressor_station_move,
+)
+
+_ABSOLUTE_GAP = 1e-2
+# A binary this far from whole lets a noticeable flow through a closed valve.
+_LEAKY = 1e-8
+
+
+@dataclass(frozen=True)
+class Answer:
+    solution: Solution
+    cost: float
+    bound: float
+
+
+class StationModel:
+    def __init__(self, problem: Problem, modes: Iterable[int], *, steps: int, transient: bool, clock: Clock) -> None:
+        self._scope = scope = Scope(problem, sorted({int(mode) for mode in modes}), transient)
+        self._model = model = pyo.ConcreteModel()
+        model.step = pyo.Block(range(steps + 1))
+        self._start, *self._steps = model.step.values()
+        variables.variable_state(self._start, scope)
+        for before, step in pairwise(model.step.values()):
+            clock.check()
+            variables.variable_state(step, scope)
+            variables.variable_physics(step, scope)
+            variables.variable_costs(step, scope)
+            variables.parameter_demand(step, scope)
+            for constraint in CONSTRAINTS + (TRANSIENT_CONSTRAINTS if transient else ()):
+                rows = pyo.ConstraintList()
+                step.add_component(constraint.__name__, rows)
+                for row in constraint(step, before, scope):
+                    rows.add(row)
+        model.cost = pyo.Objective(expr=sum(changes.objective_terms(step, scope) for step in self._steps))
+
+        # We say what changed; letting Pyomo search for it takes longer than most solves.
+        self._solver = Highs(treat_fixed_vars_as_params=False)
+        self._solver.config.auto_updates.set_value(dict.fromkeys(self._solver.config.auto_updates, False))
+        self._solver.set_instance(model)
+        self._changed: list[Any] = []
+
+    def load(
+        self, first_step: int, start: Point, modes: Sequence[Collection[int]], directions: Sequence[int] | None = None
+    ) -> None:
+        """Place the model at a step of the problem. `modes` lists the open modes for each of its steps."""
+        problem = self._scope.problem
+        self._fix_start(start)
+        for offset, step in enumerate(self._steps):
+            t = first_step + offset
+            step.hours.set_value(float(problem.hours[t]))
+            step.pressure_demand.store_values(dict(enumerate(problem.pressure_demand[t].tolist())))
+            step.flow_demand.store_values(dict(enumerate(problem.flow_demand[t].tolist())))
+            self._leave_open(step.mode, set(modes[offset]))
+            self._leave_open(step.direction, step.direction if directions is None else {directions[offset]})
+        self._solver.update_parameters()
+        self._solver.update_variables([v for v in self._changed if id(v) in self._solver._vars])
+        self._changed.clear()
+
+    def suggest(self, modes: Sequence[int]) -> None:
+        """Offer a mode sequence, which the solver tries to complete before it searches."""
+        for step, mode in zip(self._steps, modes, strict=True):
+            for m, variable in step.mode.items():
+                if not variable.fixed:
+                    variable.set_value(int(m == mode))
+        self._solver.config.warmstart_discrete_vars = True
+
+    def solve(self, clock: Clock, gap: float, most_seconds: float = math.inf) -> Answer | None:
+        """The best solution found, or None if there is none."""
+        results, outcome = self._run(clock, gap, most_seconds, presolve="on")
+        if outcome in (Outcome.INFEASIBLE, Outcome.FAILED):
+            # Presolve sometimes calls a feasible model infeasible.
+            results, outcome = self._run(clock, gap, most_seconds, presolve="off")
+        if outcome is Outcome.TIME_LIMIT and clock.remaining <= 0:
+            clock.timed_out = True
+        if results.solution_status != SolutionStatus.noSolution:
+            bound, cost = results.objective_bound, results.incumbent_objective
+            values = self._sealed(results.solution_loader.get_vars())
+            return Answer(self._read(values), cost, bound)
+        if outcome is Outcome.INFEASIBLE:
+            return None
+        if clock.timed_out:
+            raise OutOfTimeError
+        raise NoPlanError(f"the solver stopped without a solution: {results.termination_condition.name}")
+
+    def _sealed(self, values: Any) -> Any:
+        """Where the solver's tolerance left a binary off whole, round them all and solve for the rest again."""
+        if self._solver._solver_model.getInfo().max_integrality_violation < _LEAKY:
+            return values
+        binaries = [variable for variable in values if variable.is_binary() and not variable.fixed]
+        for variable in binaries:
+            variable.fix(round(values[variable]))
+        self._solver.update_variables(binaries)
+        results, outcome = self._run(Clock(), 0.0, math.inf, presolve="on")
+        if outcome is Outcome.OPTIMAL:
+            values = results.solution_loader.get_vars()
+        for variable in binaries:
+            variable.unfix()
+        self._solver.update_variables(binaries)
+        return values
+
+    def _run(self, clock: Clock, gap: float, most_seconds: float, presolve: str) -> tuple[Any, Outcome]:
+        clock.check()
+        # Set on HiGHS itself, because Pyomo ignores a misspelled option.
+        native = self._solver._solver_model
+        options = {"mip_rel_gap": gap, "presolve": presolve, "time_limit": max(min(clock.remaining, most_seconds), 0.0)}
+        highs.set_options(native, **highs.OPTIONS, mip_abs_gap=_ABSOLUTE_GAP, **options)
+        results = self._solver.solve(self._model, load_solutions=False, raise_exception_on_nonoptimal_result=False)
+        # Pyomo subscribes one more interrupt callback on every solve.
+        native.HandleKeyboardInterrupt = False
+        return results, highs.outcome_of(native)
+
+    def _fix(self, variable: Any, value: float) -> None:
+        if not variable.fixed or variable.value != value:
+            variable.fix(value, skip_validation=True)
+            self._changed.append(variable)
+
+    def _leave_open(self, choice: Any, wanted: Collection[int]) -> None:
+        for index, variable in choice.items():
+            if index not in wanted:
+                self._fix(variable, 0)
+            elif variable.fixed:
+                variable.unfix()
+                self._changed.append(variable)
+
+    def _fix_start(self, start: Point) -> None:
+        block, network = self._start, self._scope.network
+        for variable, values in (
+            (block.pressure, start.pressure),
+            (block.flow, start.flow_in),
+            (block.unit_runs, network.mode_units[start.mode]),
+        ):
+            for index, value in enumerate(values.tolist()):
+                self._fix(variable[index], float(value))
+        for m, variable in block.mode.items():
+            self._fix(variable, int(m == start.mode))
+        for (a, names), chosen in zip(self._scope.free_settings(), start.settings, strict=True):
+            for index, name in enumerate(names):
+                self._fix(block.setting[a, name], int(index == chosen))
+
+    def _read(self, values: Any) -> Solution:
+        scope = self._scope
+
+        def table(pick: Any) -> Any:
+            # A variable that is in no constraint never reaches the solver.
+            return np.array([[values.get(v, v.lb or 0.0) for v in pick(step)] for step in self._steps])
+
+        def settings_of(step: Block) -> list[Any]:
+            return [step.setting[a, name] for a, names in scope.free_settings() for name in names]
+
+        choices = Choices(
+            modes=np.array(scope.modes)[table(lambda step: step.mode.values()).argmax(axis=1)],
+            directions=table(lambda step: step.direction.values()).argmax(axis=1),
+            settings=table(settings_of).reshape(len(self._steps), len(scope.network.free_arcs), 3).argmax(axis=2),
+        )
+        return Solution(
+            choices,
+            pressure=table(lambda step: step.pressure.values()),
+            flow_in=table(lambda step: step.flow.values()),
+            flow_out=table(lambda step: [outflow(step, a) for a in step.flow]),
+            inflow=table(lambda step: step.inflow.values()),
+        )

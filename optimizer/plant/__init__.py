@@ -1,0 +1,1 @@
+"""A simulated plant, and days of demand for it to serve."""

@@ -1,0 +1,43 @@
+"""Solving the nonlinear equations for one time, by Newton's method on the single-step program."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from optimizer.clock import Clock
+from optimizer.linearisation import Linearisation, nonlinear_error
+from optimizer.lp.settings import Region
+from optimizer.lp.step import StepSolver
+from optimizer.network import Network
+from optimizer.solution import Point, Solution
+from schemas.gas import Array
+
+_TOLERANCE_BAR = 1e-4
+_MOST_ITERATIONS = 20
+
+
+def at_rest(network: Network, mode: int, pressure: float) -> Point:
+    flows = np.zeros(len(network.arcs))
+    pressures = np.clip(pressure, network.pressure_min, network.pressure_max)
+    return Point(mode, np.zeros(len(network.free_arcs), dtype=np.intp), pressures, flows, flows)
+
+
+def settle(
+    network: Network, start: Point, region: Region, pressures: Array, inflows: Array, hours: float | None = None
+) -> Solution | None:
+    """The state nearest to the demand: `hours` after the start, or stationary. None if the region has none."""
+    linear = Linearisation.at(network, start.pressure, start.flow_in, start.flow_out)
+    transient = hours is not None
+    if hours is not None:
+        # The solver's step lasts an hour. A shorter one needs more flow for the same change of pressure.
+        linear = replace(linear, line_pack=linear.line_pack / hours)
+    point, solution = start, None
+    for _ in range(_MOST_ITERATIONS):
+        tangent = linear.tangent_at(point.pressure, point.flow_in, point.flow_out)
+        solver = StepSolver(start, tangent, Clock(), storage=transient, moves=transient, elastic=transient)
+        if (solution := solver.solve(region, pressures, inflows).solution) is None:
+            break
+        point = solution.point(0)
+        if nonlinear_error(network, point.pressure, point.flow_in, point.flow_out) <= _TOLERANCE_BAR:
+            break
+    return solution

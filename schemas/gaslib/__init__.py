@@ -1,0 +1,72 @@
+"""Importing a station from GasLib (Schmidt et al., Data 2(4), 40, 2017)."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from schemas.errors import InputError, explain
+from schemas.files import errors_name
+from schemas.gas import Gas
+from schemas.gaslib.compressors import add_compressors
+from schemas.gaslib.cut import COMPRESSOR_SECONDS, VALVE_SECONDS, cut_station
+from schemas.gaslib.directions import Topology
+from schemas.gaslib.modes import operation_modes
+from schemas.gaslib.xml import read_xml
+from schemas.station import Station
+
+LONGEST_PIPE_M = 500.0
+
+
+@dataclass(frozen=True)
+class Imported:
+    station: Station
+    assumptions: list[str]
+
+
+def import_gaslib(
+    net: Path,
+    around: str,
+    cs: Path | None = None,
+    cdf: Path | None = None,
+    longest_pipe_m: float = LONGEST_PIPE_M,
+    station_id: str | None = None,
+) -> Imported:
+    """The station around an element: all that stays connected to it when the long pipes are cut."""
+    notes: list[str] = []
+    with errors_name(net):
+        cut = cut_station(read_xml(net, "network"), around, longest_pipe_m, notes)
+        topology = Topology(cut)
+        try:
+            gas = Gas.model_validate(cut.gas)
+        except ValidationError as error:
+            raise InputError(f"the sources' gas: {explain(error)}") from None
+    if cs is None and net.with_suffix(".cs").is_file():
+        cs = net.with_suffix(".cs")
+        notes.append(f"The compressors are read from {cs.name}, which lies beside the network.")
+    with errors_name(cs or net):
+        add_compressors(cut, gas, cs and read_xml(cs, "compressorStations"), notes)
+    with errors_name(cdf or net):
+        modes = operation_modes(cut, topology, cdf and read_xml(cdf, "combinedDecisions"), notes)
+
+    used = {name for mode in modes.values() for name in mode["flow_directions"]}
+    notes += [
+        "Boundary nodes that no active element separates form one fence group.",
+        "In a flow direction, each group is either an entry or an exit. A mode has the directions in which it passes gas.",
+        f"GasLib has no transition times: a valve takes {VALVE_SECONDS} s and a compressor station {COMPRESSOR_SECONDS} s.",
+    ]
+    with errors_name(net):
+        station = Station.parse(
+            {
+                "id": station_id or around,
+                "description": f"Cut from {net.name} around {around}. GasLib is licensed CC BY 3.0; see that file for its authors.",
+                "gas": gas,
+                "nodes": cut.nodes,
+                "arcs": cut.arcs,
+                "fence_groups": topology.fence_groups,
+                "flow_directions": {name: way for name, way in topology.flow_directions().items() if name in used},
+                "operation_modes": modes,
+                "transition_times": {"default_s": VALVE_SECONDS},
+            }
+        )
+    return Imported(station, notes)

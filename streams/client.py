@@ -1,0 +1,138 @@
+"""Sending to and reading from the topics, with kafka-python."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import chain
+from types import TracebackType
+from typing import Self
+
+from kafka import KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.errors import KafkaError, KafkaTimeoutError
+
+from streams.connection import client_options
+from streams.errors import BrokerDownError, BrokerError
+from streams.settings import KafkaSettings
+
+_SEND_TIMEOUT_S = 15
+_METADATA_INTERVAL_S = 1
+
+
+class _Closing:
+    def close(self) -> None:
+        raise NotImplementedError
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        self.close()
+
+
+class Sender(_Closing):
+    def __init__(self, settings: KafkaSettings) -> None:
+        self._producer = KafkaProducer(
+            **client_options(settings),
+            # The embedded broker has no idempotence, and the service ignores duplicates.
+            enable_idempotence=False,
+            acks="all",
+            max_block_ms=10_000,
+            request_timeout_ms=10_000,
+        )
+
+    def send(self, topic: str, station: str, payload: bytes) -> None:
+        """Returns once the broker has stored the message."""
+        try:
+            self._producer.send(topic, payload, key=station.encode()).get(_SEND_TIMEOUT_S)
+        except KafkaTimeoutError:
+            raise BrokerDownError(
+                f"could not send to {topic}: the broker is down, or the topic does not exist yet"
+            ) from None
+        except KafkaError as error:
+            raise BrokerError(f"could not send to {topic}: {type(error).__name__}") from None
+
+    def close(self) -> None:
+        self._producer.close(timeout=2)
+
+
+@dataclass(frozen=True)
+class Received:
+    topic: str
+    key: str | None
+    value: bytes
+    timestamp: float
+    """When it was produced, in epoch seconds."""
+
+
+class Reader(_Closing):
+    """Reads every partition of some topics from the beginning, in no consumer group. A topic may appear later."""
+
+    def __init__(self, settings: KafkaSettings, topics: Sequence[str]) -> None:
+        self._topics = topics
+        self._consumer = KafkaConsumer(
+            **client_options(settings),
+            enable_auto_commit=False,
+            auto_offset_reset="earliest",
+            # The embedded broker always waits this long for an empty fetch.
+            fetch_max_wait_ms=50,
+            max_partition_fetch_bytes=4 * 2**20,
+            metadata_max_age_ms=30_000,
+            request_timeout_ms=15_000,
+        )
+        self._assigned: set[TopicPartition] = set()
+        self._looked_at = 0.0
+
+    def skip_to_end(self, keep: int = 0) -> None:
+        """Leave only the last `keep` messages of each partition to be read."""
+        with self._translated_errors():
+            self._assign()
+            for partition, end in self._consumer.end_offsets(list(self._assigned)).items():
+                self._consumer.seek(partition, max(end - keep, self._consumer.position(partition)))
+
+    def latest(self) -> list[Received]:
+        """Read up to the present, and return the last message of each topic and key."""
+        newest = {}
+        with self._translated_errors():
+            self._assign()
+            ends = self._consumer.end_offsets(list(self._assigned))
+            while any(self._consumer.position(partition) < end for partition, end in ends.items()):
+                newest |= {(message.topic, message.key): message for message in self.poll(0.2)}
+        return sorted(newest.values(), key=lambda message: message.timestamp)
+
+    @contextmanager
+    def _translated_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except KafkaError as error:
+            failure = BrokerDownError if error.retriable or isinstance(error, KafkaTimeoutError) else BrokerError
+            raise failure(f"could not read {', '.join(self._topics)}: {type(error).__name__}") from None
+
+    def poll(self, seconds: float) -> Iterator[Received]:
+        with self._translated_errors():
+            if time.monotonic() - self._looked_at > _METADATA_INTERVAL_S:
+                self._assign()
+            if not self._assigned:
+                time.sleep(seconds)
+                return
+            batches = self._consumer.poll(timeout_ms=seconds * 1000)
+        for record in chain.from_iterable(batches.values()):
+            if record.value is not None:
+                key = record.key and record.key.decode(errors="replace")
+                yield Received(record.topic, key, record.value, record.timestamp / 1000)
+
+    def _assign(self) -> None:
+        self._looked_at = time.monotonic()
+        existing = [(topic, self._consumer.partitions_for_topic(topic) or ()) for topic in self._topics]
+        new = {TopicPartition(topic, number) for topic, numbers in existing for number in numbers} - self._assigned
+        if not new:
+            return
+        positions = {partition: self._consumer.position(partition) for partition in self._assigned}
+        positions |= self._consumer.beginning_offsets(list(new))
+        self._assigned |= new
+        self._consumer.assign(list(self._assigned))
+        for partition, offset in positions.items():
+            self._consumer.seek(partition, offset)
+
+    def close(self) -> None:
+        self._consumer.close()

@@ -1,0 +1,9 @@
+"""Failures of the broker."""
+
+
+class BrokerError(Exception):
+    """The broker cannot be used. The text says why."""
+
+
+class BrokerDownError(BrokerError):
+    """The broker does not answer, but may later."""

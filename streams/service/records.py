@@ -1,0 +1,53 @@
+"""The format of the updates topic and the changelog: a line of JSON, then the document's own bytes."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from typing import Literal
+
+RECORD_VERSION = 1
+
+Kind = Literal["state", "forecast", "plan"]
+
+
+class UnreadableRecordError(Exception):
+    """Not one of our records, or one from a later release."""
+
+
+@dataclass(frozen=True)
+class Source:
+    topic: str
+    partition: int
+    offset: int
+
+
+@dataclass(frozen=True)
+class Record:
+    kind: Kind
+    station: str
+    time: float
+    """What orders it, in epoch seconds: a state's time, or a forecast's issue time."""
+    received_at: float
+    payload: bytes = field(repr=False)
+    """An input is kept as it arrived, so that it can be read again against a changed station file."""
+    until: float | None = None
+    """A forecast's last time."""
+    source: Source | None = None
+
+    def encode(self) -> bytes:
+        header = {name: value for name, value in asdict(self).items() if name != "payload"}
+        return json.dumps({"version": RECORD_VERSION} | header).encode() + b"\n" + self.payload
+
+    @classmethod
+    def decode(cls, raw: bytes | None) -> "Record":
+        line, _, payload = (raw or b"").partition(b"\n")
+        try:
+            header = json.loads(line)
+            if header["version"] != RECORD_VERSION or header["kind"] not in ("state", "forecast", "plan"):
+                raise UnreadableRecordError(
+                    f"this release reads version {RECORD_VERSION} of states, forecasts and plans"
+                )
+            times = float(header["time"]), float(header["received_at"])
+            source = header["source"] and Source(**header["source"])
+            return cls(header["kind"], str(header["station"]), *times, payload, header["until"], source)
+        except (ValueError, TypeError, KeyError, RecursionError):
+            raise UnreadableRecordError("not a gastwin record") from None

@@ -1,0 +1,157 @@
+"""Settings. Each is a `GASTWIN_*` environment variable, and a flag overrides it."""
+
+import os
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, SecretStr, ValidationError, field_validator, model_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from optimizer.options import Physics, PlanOptions
+from schemas.errors import InputError
+from schemas.files import errors_name
+
+_PLAN_DEFAULTS = PlanOptions()
+
+
+def read_secret(value: SecretStr | None, file: Path | None) -> str | None:
+    if file is None:
+        return value.get_secret_value() if value else None
+    with errors_name(file):
+        return file.read_text(encoding="utf-8-sig").rstrip("\r\n")
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="GASTWIN_", env_ignore_empty=True, frozen=True, allow_inf_nan=False)
+
+    log_level: Literal["debug", "info", "warning", "error"] = Field(
+        "info", description="The least level that is logged."
+    )
+
+    @classmethod
+    def load(cls, **flags: Any) -> Self:
+        try:
+            return cls(**{name: value for name, value in flags.items() if value is not None})
+        except ValidationError as error:
+            # The value is left out: it may be a secret.
+            problems = [
+                "".join(f"GASTWIN_{str(name).upper()}: " for name in detail["loc"][:1])
+                + (
+                    "not set; give it, or its flag"
+                    if detail["type"] == "missing"
+                    else detail["msg"].removeprefix("Value error, ")
+                )
+                for detail in error.errors()
+            ]
+            raise InputError("; ".join(problems)) from None
+
+
+class KafkaSettings(Settings):
+    broker: str = Field(description="HOST:PORT of a broker; several are separated by commas.")
+    topic_prefix: str = Field(
+        "gastwin", pattern=r"^[A-Za-z0-9._-]{1,200}$", description="Topics are PREFIX.states and so on."
+    )
+    security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = Field(
+        "PLAINTEXT", description="PLAINTEXT, SSL, SASL_PLAINTEXT or SASL_SSL."
+    )
+    ssl_ca_file: Path | None = Field(
+        None, description="The CA that signed the broker's certificate; else the system's."
+    )
+    ssl_cert_file: Path | None = Field(None, description="Our certificate, for mutual TLS.")
+    ssl_key_file: Path | None = Field(None, description="The key of that certificate.")
+    ssl_key_password: SecretStr | None = Field(None, description="The key's password.")
+    ssl_key_password_file: Path | None = Field(None, description="A file that holds the key's password.")
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = Field(
+        "PLAIN", description="PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512."
+    )
+    sasl_username: str | None = Field(None, description="The SASL user.")
+    sasl_password: SecretStr | None = Field(None, description="The SASL password.")
+    sasl_password_file: Path | None = Field(None, description="A file that holds the SASL password.")
+
+    @field_validator("broker")
+    @classmethod
+    def _check_broker(cls, broker: str) -> str:
+        servers = [server.strip() for server in broker.split(",")]
+        for host, _, port in (server.rpartition(":") for server in servers):
+            if not host or set(host) & set("/@ ") or not port.isdigit() or not 0 < int(port) < 65536:
+                raise InputError("expected HOST:PORT, such as localhost:9092")
+        return ",".join(servers)
+
+    @model_validator(mode="after")
+    def _check_security(self) -> Self:
+        # A certificate or password that is set but unused means traffic in the clear that nobody intended.
+        if not self.uses_tls and (self.ssl_ca_file or self.ssl_cert_file):
+            raise InputError("a certificate is set, so GASTWIN_SECURITY_PROTOCOL must be SSL or SASL_SSL")
+        credentials = (self.sasl_username, self.sasl_password or self.sasl_password_file)
+        if self.uses_sasl and not all(credentials):
+            raise InputError(
+                "SASL needs GASTWIN_SASL_USERNAME, and GASTWIN_SASL_PASSWORD or GASTWIN_SASL_PASSWORD_FILE"
+            )
+        if not self.uses_sasl and any(credentials):
+            raise InputError(
+                "a SASL user or password is set, so GASTWIN_SECURITY_PROTOCOL must be SASL_SSL or SASL_PLAINTEXT"
+            )
+        if self.ssl_key_file and not self.ssl_cert_file:
+            raise InputError("GASTWIN_SSL_KEY_FILE needs GASTWIN_SSL_CERT_FILE")
+        return self
+
+    @property
+    def uses_tls(self) -> bool:
+        return self.security_protocol.endswith("SSL")
+
+    @property
+    def uses_sasl(self) -> bool:
+        return self.security_protocol.startswith("SASL")
+
+    @property
+    def servers(self) -> list[str]:
+        return self.broker.split(",")
+
+
+class StationSettings(KafkaSettings):
+    """What the worker and the console have in common."""
+
+    stations: Path = Field(description="The folder of station files.")
+    host: str = Field("127.0.0.1", description="The address that HTTP binds to.")
+    stale_after_s: float = Field(300, gt=0, description="The age at which a state counts as stale.")
+    replay: bool = Field(
+        False, description="For replays and simulations: count a message's age from its arrival, not from its own time."
+    )
+    reload_interval_s: float = Field(2, gt=0, description="How often the station files are checked for changes.")
+
+
+class ServiceSettings(StationSettings):
+    port: int = Field(8000, ge=0, le=65535, description="The port of /metrics, /healthz and /readyz.")
+    horizon: str = Field(_PLAN_DEFAULTS.horizon, description="12, 24, 48, 96 or a list like 4x15m,11x60m.")
+    method: Literal["fast", "paper"] = Field("paper", description="fast or paper.")
+    physics: Physics = Field(_PLAN_DEFAULTS.physics, description="refined or linear.")
+    time_limit: float = Field(30, gt=0, description="Seconds for one plan.")
+    margin: float = Field(
+        _PLAN_DEFAULTS.margin,
+        ge=0,
+        description="The share of its cost that a plan must save to replace the published one.",
+    )
+    least_saving: float = Field(
+        _PLAN_DEFAULTS.least_saving, ge=0, description="The same as a cost; the larger applies."
+    )
+    solvers: int = Field(
+        default_factory=lambda: min(max(os.cpu_count() or 2, 2), 4),
+        ge=1,
+        description="Solver processes. The default is one per core, from 2 to 4.",
+    )
+    max_future_s: float = Field(600, ge=0, description="How far ahead of the clock a message's time may be.")
+    partitions: int = Field(12, ge=1, description="Partitions of the topics that the worker creates.")
+    replication_factor: int | None = Field(
+        None, ge=1, description="Of those topics. The default is 3, or the number of brokers."
+    )
+    session_timeout_s: float = Field(10, ge=1, description="How soon the stations of a dead worker pass to another.")
+
+    @model_validator(mode="after")
+    def _check_horizon(self) -> Self:
+        PlanOptions.checked(horizon=self.horizon)
+        return self
+
+    @property
+    def plan_options(self) -> PlanOptions:
+        shared = self.model_dump(include={"horizon", "method", "physics", "margin", "least_saving"})
+        return PlanOptions(time_limit_s=self.time_limit, **shared)
