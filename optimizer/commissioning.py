@@ -15,6 +15,7 @@ from optimizer.lp.step import StepSolver
 from optimizer.network import Network, network_of
 from optimizer.plant.demand import usual_pressure
 from optimizer.plant.hydraulics import at_rest
+from optimizer.problem import Problem
 from schemas.arcs import CLOSED
 from schemas.station import Station
 
@@ -81,7 +82,7 @@ def _unused(station: Station) -> Iterator[Finding]:
 
 def _modes(network: Network) -> Iterator[Finding]:
     start = at_rest(network, 0, usual_pressure(network))
-    solver = StepSolver(start, Linearisation.at(network, start.pressure, start.flow_in, start.flow_out), Clock())
+    solver = StepSolver(Problem.one_hour(start, Linearisation.at(network, start.pressure, start.flow_in, start.flow_out)), Clock())
     solver.program.ignore_pressure_demand()
     impossible, idle = [], []
     for mode in np.flatnonzero(network.mode_usable).tolist():

@@ -1,5 +1,7 @@
 """The cost of a solution, by part and by step."""
 
+from typing import Any
+
 import numpy as np
 
 from optimizer.network import IS_ACTIVE, Indices, Mask, Network
@@ -22,42 +24,45 @@ def move_weights(network: Network) -> tuple[list[float], list[float]]:
     )
 
 
-def deviations(problem: Problem, solution: Solution) -> tuple[Array, Array]:
-    """Plan minus forecast: pressure per boundary node, and inflow per fence group."""
-    network = problem.network
+def slack_costs(problem: Problem, solution: Solution, steps: slice = slice(None)) -> tuple[Array, Array]:
+    """Per step, for pressure and for flow. The solution covers these steps of the problem."""
+    network, weights, hours = problem.network, problem.network.station.weights, problem.hours[steps]
+    pressure_gap = solution.pressure[:, network.boundary_nodes] - problem.pressure_demand[steps]
+    flow_gap = solution.inflow @ network.group_members.T - problem.flow_demand[steps]
     return (
-        solution.pressure[:, network.boundary_nodes] - problem.pressure_demand,
-        solution.inflow @ network.group_members.T - problem.flow_demand,
+        weights.pressure_slack * hours * np.abs(pressure_gap).sum(axis=1),
+        weights.flow_slack * hours * np.abs(flow_gap).sum(axis=1),
     )
 
 
-def moves(problem: Problem, solution: Solution, arcs: Indices) -> Array:
-    """Per step and arc, how far (inlet pressure, outlet pressure, flow) moved from the step before."""
-    network, initial = problem.network, problem.initial
-    pressure = np.abs(np.diff(solution.pressure, axis=0, prepend=initial.pressure[None]))
-    flow = np.abs(np.diff(solution.flow_in[:, arcs], axis=0, prepend=initial.flow_in[None, arcs]))
-    return np.stack([pressure[:, network.tail[arcs]], pressure[:, network.head[arcs]], flow], axis=-1)
-
-
-def step_costs(problem: Problem, solution: Solution) -> dict[str, Array]:
-    """Each part of the objective, per step."""
+def step_costs(problem: Problem, solution: Solution, coming_from: Solution | None = None) -> dict[str, Array]:
+    """Each part of the objective, per step. With `coming_from`, each step follows that solution's step before it."""
     network, weights, initial = problem.network, problem.network.station.weights, problem.initial
-    modes = np.concatenate([[initial.mode], solution.choices.modes])
-    settings = np.vstack([initial.settings, solution.choices.settings])[:, : len(network.regulators)]
-    mode_kept, setting_kept = modes[1:] == modes[:-1], settings[1:] == settings[:-1]
-    units = network.mode_units[modes]
-    pressure_gap, flow_gap = deviations(problem, solution)
-    regulator_prices, compressor_prices = move_weights(network)
-    regulator_moves = moves(problem, solution, network.regulators) @ regulator_prices
-    compressor_moves = moves(problem, solution, network.compressors) @ compressor_prices
+    before = coming_from or solution
+
+    def previous(first: Any, values: Any) -> Any:
+        return np.concatenate([[first], values[:-1]])
+
+    regulators = slice(len(network.regulators))
+    modes, earlier_modes = solution.choices.modes, previous(initial.mode, before.choices.modes)
+    settings = solution.choices.settings[:, regulators]
+    mode_kept = modes == earlier_modes
+    setting_kept = settings == previous(initial.settings, before.choices.settings)[:, regulators]
+    pressure_moves = np.abs(solution.pressure - previous(initial.pressure, before.pressure))
+    flow_moves = np.abs(solution.flow_in - previous(initial.flow_in, before.flow_in))
+    regulator_moves, compressor_moves = (
+        inlet * pressure_moves[:, network.tail[arcs]] + outlet * pressure_moves[:, network.head[arcs]] + flow * flow_moves[:, arcs]
+        for arcs, (inlet, outlet, flow) in zip((network.regulators, network.compressors), move_weights(network), strict=True)
+    )
+    pressure_slack, flow_slack = slack_costs(problem, solution)
     return {
-        "pressure_slack": weights.pressure_slack * problem.hours * np.abs(pressure_gap).sum(axis=1),
-        "flow_slack": weights.flow_slack * problem.hours * np.abs(flow_gap).sum(axis=1),
+        "pressure_slack": pressure_slack,
+        "flow_slack": flow_slack,
         "mode_changes": weights.mode_change * ~mode_kept,
-        "unit_starts": weights.unit_start * (units[1:] & ~units[:-1]).sum(axis=1),
+        "unit_starts": weights.unit_start * (network.mode_units[modes] & ~network.mode_units[earlier_modes]).sum(axis=1),
         "regulator_mode_changes": weights.regulator_mode_change * (~setting_kept).sum(axis=1),
-        "regulator_moves": (regulator_moves * (setting_kept & (settings[1:] == IS_ACTIVE))).sum(axis=1),
-        "compressor_moves": (compressor_moves * running_compressors(network, modes[1:])).sum(axis=1) * mode_kept,
+        "regulator_moves": (regulator_moves * (setting_kept & (settings == IS_ACTIVE))).sum(axis=1),
+        "compressor_moves": (compressor_moves * running_compressors(network, modes)).sum(axis=1) * mode_kept,
     }
 
 

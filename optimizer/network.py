@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from optimizer import physics
 from optimizer.compressors.ranges import station_ranges
@@ -59,6 +61,13 @@ class Network:
         result: T = self._derived[key]
         return result
 
+    def parts(self, arcs: Any) -> Indices:
+        """Per node, the number of its connected part when only these arcs join nodes."""
+        tails, heads = self.tail[arcs], self.head[arcs]
+        graph = coo_array((np.ones(len(tails)), (tails, heads)), shape=(len(self.node_ids),) * 2)
+        parts: Indices = connected_components(graph, directed=False)[1].astype(np.intp)
+        return parts
+
     def transition_seconds(self, from_mode: int, to_modes: Indices) -> Array:
         """One row of the transition times. With thousands of modes, the whole table would be too large."""
         moved = self.mode_settings[to_modes] != self.mode_settings[from_mode]
@@ -70,7 +79,7 @@ class Network:
     def transition_time(self, from_mode: int, to_mode: int) -> float:
         return float(self.transition_seconds(from_mode, np.array([to_mode]))[0])
 
-    def switching_cost(self, from_mode: int, to_modes: Any) -> Any:
+    def switching_cost(self, from_mode: Any, to_modes: Any) -> Any:
         weights = self.station.weights
         starts = (self.mode_units[to_modes] & ~self.mode_units[from_mode]).sum(axis=-1)
         return weights.mode_change * (to_modes != from_mode) + weights.unit_start * starts

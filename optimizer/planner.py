@@ -7,13 +7,15 @@ from optimizer.advice import alarms as alarm
 from optimizer.advice.actions import plan_actions
 from optimizer.advice.changes import changes_since
 from optimizer.advice.reasons import Reasons
-from optimizer.advice.steps import objective, plan_steps
+from optimizer.advice.steps import objective, plan_steps, starting_point
+from optimizer.allowance import with_noise_allowance
 from optimizer.check import Verdict, check_plan
 from optimizer.clock import Clock, NoPlanError, OutOfTimeError
 from optimizer.estimation import estimate_state
 from optimizer.methods.result import Result, WarmStart
 from optimizer.options import PlanOptions
-from optimizer.problem import Problem, build_problem, shifted_choices
+from optimizer.problem import Problem, build_problem
+from optimizer.warm_start import search_key, warm_start
 from schemas.errors import InputError
 from schemas.forecast import Forecast
 from schemas.recommendation import Alarm, AlarmCode, BasedOn, Recommendation, SolverReport
@@ -31,6 +33,7 @@ def plan(
 ) -> Recommendation:
     """Plan the horizon. A plan is returned only after it has passed the check; otherwise the status is `no_plan`."""
     options = options or PlanOptions()
+    _method(options)
     clock = Clock(options.time_limit_s, on_stage)
     with clock.stage("prepare"):
         state, forecast = state.for_station(station), forecast.for_station(station)
@@ -38,7 +41,9 @@ def plan(
             raise InputError(f"the previous plan is for {previous.station!r}, not for {station.id!r}")
         estimate = estimate_state(station, state, forecast, previous)
         state = estimate.state
-        problem = build_problem(station, state, forecast, options.horizon, previous)
+        problem = with_noise_allowance(build_problem(station, state, forecast, options.horizon, previous))
+        key = search_key(problem, state, forecast, options)
+        warm = warm_start(problem, previous, key, options)
         alarms = [
             *estimate.alarms,
             *alarm.state_alarms(station, state, forecast),
@@ -49,23 +54,21 @@ def plan(
         station=station.id,
         status="no_plan",
         based_on=BasedOn(state_time=state.time, forecast_issued_at=forecast.issued_at),
-        current_mode=state.operation_mode,
+        current=starting_point(problem),
         transition=problem.transition,
         alarms=alarms,
-        solver=SolverReport(method=options.method, physics=options.physics, seconds=0),
+        solver=SolverReport(method=options.method, physics=options.physics, seconds=0, search_key=key),
     )
     try:
-        problem, result = _solve(problem, previous, options, clock)
+        problem, result = _solve(problem, warm, options, clock)
         with clock.stage("explain"):
-            planned = _with_plan(recommendation, problem, result, Reasons(problem, result.solution, state, forecast))
+            planned = _with_plan(recommendation, problem, result, Reasons(problem, result.solution, state, forecast, previous if result.unchanged else None))
+            planned = planned.with_alarms(*alarm.time_limit_alarms(clock.timed_out, result.rough))
         with clock.stage("check"):
             recommendation = _checked(planned, check_plan(station, state, forecast, planned))
     except NoPlanError as error:
         recommendation = recommendation.without_plan(str(error))
 
-    if clock.timed_out and recommendation.steps:
-        message = "Time ran out. This is the best valid plan found so far."
-        recommendation = recommendation.with_alarms(Alarm(code=AlarmCode.TIME_LIMIT, severity="info", message=message))
     stages = {name: round(seconds, 6) for name, seconds in clock.stages.items()}
     timing = {"seconds": round(clock.elapsed, 6), "stages": stages, "timed_out": clock.timed_out}
     changes = changes_since(previous, recommendation.actions, state.time) if recommendation.steps else []
@@ -81,14 +84,15 @@ def check(station: Station, state: State, forecast: Forecast, recommendation: Re
     return check_plan(station, estimate_state(station, state, forecast, recommendation).state, forecast, recommendation)
 
 
-def _solve(
-    problem: Problem, previous: Recommendation | None, options: PlanOptions, clock: Clock
+def _method(options: PlanOptions) -> Callable[[Problem, WarmStart | None, Clock], Result]:
+    # Imported on use: Pyomo takes a second to load, and the fast method does not need it.
+    return import_module(f"optimizer.methods.{options.method}").solve  # type: ignore[no-any-return]
+
+
+def _solve(problem: Problem, warm: WarmStart | None, options: PlanOptions, clock: Clock
 ) -> tuple[Problem, Result]:
     """The problem as it stands, or else with the least haste that gets a running unit out of service in time."""
-    # Imported on use: Pyomo takes a second to load, and the fast method does not need it.
-    solve = import_module(f"optimizer.methods.{options.method}").solve
-    choices = shifted_choices(problem, previous) if previous else None
-    warm = choices and WarmStart(choices, options.margin, options.least_saving)
+    solve = _method(options)
     attempts = [problem, *problem.with_hurried_exit()]
     # The full model ignores transition times, so haste changes nothing for it.
     for attempt in attempts[:-1] if options.method != "full" else []:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from optimizer.grid import time_grid
 from optimizer.linearisation import Linearisation
 from optimizer.network import IS_CLOSED, REGULATOR_SETTINGS, Indices, Mask, Network, network_of
-from optimizer.solution import Choices, Point
+from optimizer.solution import Point
 from optimizer.transitions import Timing, latest_transition, transition_span
 from schemas.arcs import CLOSED
 from schemas.forecast import Forecast
@@ -19,6 +20,8 @@ from schemas.recommendation import Recommendation
 from schemas.state import State, Transition
 from schemas.station import Station
 from schemas.units import SECONDS_PER_HOUR
+
+_REGIME_BAR, _REGIME_FLOW_SHARE = 1.0, 0.1
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class Problem:
     hours: Array
     initial: Point
     linearisation: Linearisation
+    pressure_min: Array
+    pressure_max: Array
     pressure_demand: Array
     flow_demand: Array
     available: Mask
@@ -49,6 +54,8 @@ class Problem:
             hours=np.ones(1),
             initial=start,
             linearisation=linearisation,
+            pressure_min=network.pressure_min,
+            pressure_max=network.pressure_max,
             pressure_demand=np.zeros((1, len(network.boundary_ids))),
             flow_demand=np.zeros((1, len(network.group_ids))),
             available=network.mode_usable[None],
@@ -59,6 +66,22 @@ class Problem:
     @property
     def steps(self) -> int:
         return len(self.times)
+
+    def one_step(self, hours: float = 1.0) -> "Problem":
+        """A single step that stores gas as one of this length does, with costs per hour."""
+        linear = replace(self.linearisation, line_pack=self.linearisation.line_pack / hours)
+        return replace(Problem.one_hour(self.initial, linear), pressure_min=self.pressure_min, pressure_max=self.pressure_max)
+
+    @cached_property
+    def regimes(self) -> Indices:
+        """Per step, a number that rises whenever the demand has moved far since the last rise."""
+        scale = max(_REGIME_FLOW_SHARE * np.abs(self.flow_demand).max(), 1e-6)
+        demand = np.hstack([self.pressure_demand / _REGIME_BAR, self.flow_demand / scale])
+        regimes, first = np.zeros(self.steps, dtype=np.intp), 0
+        while len(far := np.flatnonzero(np.abs(demand[first:] - demand[first]).max(axis=1) > 1)):
+            first += int(far[0])
+            regimes[first:] += 1
+        return regimes
 
     def switches(self, modes: Indices) -> Iterator[tuple[int, int, int]]:
         """(step, from mode, to mode) for each change in a mode sequence."""
@@ -122,6 +145,8 @@ def build_problem(
         hours=np.diff(seconds, prepend=0) / SECONDS_PER_HOUR,
         initial=initial,
         linearisation=Linearisation.at(network, initial.pressure, initial.flow_in, initial.flow_out),
+        pressure_min=network.pressure_min,
+        pressure_max=network.pressure_max,
         pressure_demand=forecast.interpolate((forecast.pressures[name] for name in network.boundary_ids), times),
         flow_demand=forecast.interpolate((forecast.inflows[name] for name in network.group_ids), times),
         available=available,
@@ -153,31 +178,6 @@ def state_of(network: Network, point: Point, time: datetime) -> State:
         pressures=dict(zip(network.node_ids, point.pressure.tolist(), strict=True)),
         flows=flows,
     )
-
-
-def shifted_choices(problem: Problem, previous: Recommendation) -> Choices | None:
-    """The previous plan's choices at this problem's times, or None if the station no longer has them."""
-    network = problem.network
-    if not previous.steps or previous.steps[-1].time <= problem.now:
-        return None
-    old_times = [step.time.timestamp() for step in previous.steps]
-    in_force = np.searchsorted(old_times, [time.timestamp() for time in problem.times], side="right") - 1
-    steps = [previous.steps[index] for index in np.maximum(in_force, 0)]
-    settings = np.full((problem.steps, len(network.free_arcs)), IS_CLOSED)
-    try:
-        modes = np.array([network.mode_index[step.operation_mode] for step in steps])
-        directions = np.array([network.direction_index[step.flow_direction] for step in steps])
-        for k, name in enumerate(network.station.regulators):
-            settings[:, k] = [REGULATOR_SETTINGS.index(step.regulators[name]) for step in steps]
-        for k, a in enumerate(network.fixed_losses, start=len(network.regulators)):
-            flows = np.array([step.flow_at_ends(network.arc_ids[a])[0] for step in steps])
-            settings[:, k] = (flows < 0) + 2 * (flows > 0)
-    except KeyError:
-        return None
-    # Ahead of the old plan's first step, the plant is still as it is now.
-    modes[in_force < 0] = problem.initial.mode
-    settings[in_force < 0, : len(network.regulators)] = problem.initial.settings[: len(network.regulators)]
-    return Choices(modes, directions, settings)
 
 
 def _availability(network: Network, state: State, forecast: Forecast, seconds: Array) -> Mask:

@@ -75,10 +75,11 @@ class Objective(Output):
     compressor_moves: float
 
 
-class Step(Output):
+class Snapshot(Output):
+    """The station at one time."""
+
     time: Time
     operation_mode: Name
-    flow_direction: Name
     regulators: dict[Name, RegulatorMode]
     pressures: dict[Name, float]
     flows: dict[Name, PlannedFlow]
@@ -87,6 +88,18 @@ class Step(Output):
     def flow_at_ends(self, arc: str) -> tuple[float, float]:
         flow = self.flows[arc]
         return flow if isinstance(flow, tuple) else (flow, flow)
+
+
+class Demand(Output):
+    """The forecast at a step: pressures by boundary node, inflows by fence group."""
+
+    pressures: dict[Name, float]
+    inflows: dict[Name, float]
+
+
+class Step(Snapshot):
+    flow_direction: Name
+    demand: Demand | None = None
 
 
 class Move(Output):
@@ -138,6 +151,8 @@ class SolverReport(Output):
     warm_started: bool = False
     timed_out: bool = False
     lower_bound: float | None = None
+    search_key: str | None = None
+    """Opaque. While it stays the same, a re-plan may skip the search for other modes."""
 
 
 class Gap(Output):
@@ -152,7 +167,8 @@ class Recommendation(Message):
     units_of_measure: UnitsOfMeasure = STANDARD_UNITS
     status: Status
     based_on: BasedOn
-    current_mode: Name | None = None
+    current: Snapshot | None = None
+    """The state that the plan starts from, with what was not measured filled in."""
     transition: Transition | None = None
     """The transition that the plan takes as a fact, reported by the plant or assumed from the previous plan."""
     objective: Objective | None = None
@@ -162,6 +178,10 @@ class Recommendation(Message):
     alarms: list[Alarm] = []
     gap: Gap | None = None
     solver: SolverReport
+
+    @property
+    def current_mode(self) -> str | None:
+        return self.current.operation_mode if self.current else None
 
     def with_alarms(self, *alarms: Alarm) -> Self:
         """A copy with more alarms, the worst first, and with the status that they call for."""

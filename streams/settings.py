@@ -123,7 +123,7 @@ class StationSettings(KafkaSettings):
 class ServiceSettings(StationSettings):
     port: int = Field(8000, ge=0, le=65535, description="The port of /metrics, /healthz and /readyz.")
     horizon: str = Field(_PLAN_DEFAULTS.horizon, description="12, 24, 48, 96 or a list like 4x15m,11x60m.")
-    method: Literal["fast", "paper"] = Field("paper", description="fast or paper.")
+    method: Literal["fast", "paper"] = Field("fast", description="fast or paper.")
     physics: Physics = Field(_PLAN_DEFAULTS.physics, description="refined or linear.")
     time_limit: float = Field(30, gt=0, description="Seconds for one plan.")
     margin: float = Field(

@@ -7,6 +7,7 @@ import numpy as np
 
 from optimizer.advice.shortfall import Gaps, runs
 from optimizer.advice.wording import clock_time
+from optimizer.allowance import NOISE_SIGMAS
 from optimizer.problem import Problem
 from optimizer.solution import Solution
 from optimizer.transitions import transition_span
@@ -18,7 +19,6 @@ from schemas.state import State
 from schemas.station import Station
 
 _NOTICEABLE_EXCESS_BAR = 2e-5
-_SIGMAS_OUT_OF_BOUNDS = 3
 
 
 def forecast_alarms(forecast: Forecast, now: datetime, horizon_end: datetime) -> Iterator[Alarm]:
@@ -58,7 +58,7 @@ def state_alarms(station: Station, state: State, forecast: Forecast) -> Iterator
     for name, node in station.nodes.items():
         pressure = state.pressures[name] or 0.0
         excess = max(node.pressure_min - pressure, pressure - node.pressure_max)
-        if excess > _SIGMAS_OUT_OF_BOUNDS * station.metering.pressure_sigma_bar:
+        if excess > NOISE_SIGMAS * station.metering.pressure_sigma_bar:
             limits = f"{node.pressure_min:g} to {node.pressure_max:g} bar"
             yield Alarm(
                 code=AlarmCode.MEASUREMENT_OUT_OF_BOUNDS,
@@ -83,6 +83,12 @@ def transition_alarms(problem: Problem, state: State) -> Iterator[Alarm]:
     elif still_in_old_mode and state.transition is None:
         message = f"The plant reports no transitions. The {switch} is taken to have begun as recommended."
         yield Alarm(code=AlarmCode.TRANSITION_ASSUMED, severity="info", message=message, time=transition.started_at)
+
+
+def time_limit_alarms(timed_out: bool, rough: bool) -> Iterator[Alarm]:
+    if timed_out:
+        message = "Time ran out. This is the best valid plan found so far" + ("; a much better one may exist." if rough else ".")
+        yield Alarm(code=AlarmCode.TIME_LIMIT, severity="warning" if rough else "info", message=message)
 
 
 def demand_alarms(problem: Problem, solution: Solution) -> Iterator[Alarm]:
@@ -122,10 +128,12 @@ def limit_alarms(problem: Problem, solution: Solution) -> Iterator[Alarm]:
 def _relaxed(problem: Problem, element: str, excess: Array, words: str) -> Iterator[Alarm]:
     for run in runs(excess > _NOTICEABLE_EXCESS_BAR):
         amount = round(float(excess[run].max()), 6)
+        is_noise = amount <= NOISE_SIGMAS * problem.network.station.metering.pressure_sigma_bar
+        remark = "That is within the meters' noise." if is_noise else "No plan was found that keeps it."
         yield Alarm(
             code=AlarmCode.PRESSURE_LIMIT_RELAXED,
-            severity="critical",
-            message=f"{words} {_period(problem, run)}, by up to {amount:.3g} bar. No plan was found that keeps it.",
+            severity="warning" if is_noise else "critical",
+            message=f"{words} {_period(problem, run)}, by up to {amount:.3g} bar. {remark}",
             time=problem.times[run.start],
             until=problem.times[run.stop - 1],
             element=element,

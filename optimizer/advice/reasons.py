@@ -12,7 +12,7 @@ from optimizer.lp.step import StepSolver
 from optimizer.problem import Problem
 from optimizer.solution import Point, Solution
 from schemas.forecast import Forecast
-from schemas.recommendation import Reason
+from schemas.recommendation import Reason, Recommendation
 from schemas.state import State
 
 # Looking at every step of a fine grid would take longer than the plan.
@@ -20,7 +20,9 @@ _MOST_STEPS_TRIED = 12
 
 
 class Reasons:
-    def __init__(self, problem: Problem, solution: Solution, state: State, forecast: Forecast) -> None:
+    def __init__(self, problem: Problem, solution: Solution, state: State, forecast: Forecast, same_as: Recommendation | None) -> None:
+        """The reasons of `same_as` are kept: it is an earlier plan with these choices, and all but these inputs."""
+        self._known = {(action.kind, action.switch_time): action.reason for action in same_as.actions} if same_as else {}
         self._problem, self._solution, self._state, self._forecast = problem, solution, state, forecast
         self._planned = Gaps.of(problem.network, solution, problem.pressure_demand, problem.flow_demand)
 
@@ -29,6 +31,8 @@ class Reasons:
         if step == problem.timing.committed_step and problem.transition:
             started = problem.transition.started_at
             return Reason(kind="under_way", message=f"The transition began at {clock_time(started)}.", time=started)
+        if known := self._known.get(("mode_change", problem.times[step])):
+            return known
         if (outage := self._outage(step, source)) and not problem.available[step, source]:
             return outage
         region = Region.open(problem.network, np.array([source]))
@@ -36,6 +40,8 @@ class Reasons:
         return self._miss(step, int(stop), region, f"Staying in {name}") or outage or self._saving(step, region)
 
     def for_regulator_change(self, step: int) -> Reason:
+        if known := self._known.get(("regulator_change", self._problem.times[step])):
+            return known
         network, choices = self._problem.network, self._solution.choices
         region = Region.open(network, choices.modes[step : step + 1])
         count = len(network.regulators)
@@ -50,7 +56,7 @@ class Reasons:
     @cached_property
     def _solver(self) -> StepSolver:
         # With line pack, so that gas which is shut in keeps its pressure.
-        return StepSolver(self._problem.initial, self._problem.linearisation, Clock(), storage=True)
+        return StepSolver(self._problem.one_step(), Clock(), storage=True)
 
     def _before(self, step: int) -> Point:
         return self._solution.point(step - 1) if step else self._problem.initial
@@ -79,7 +85,7 @@ class Reasons:
         self, first: int, stop: int, region: Region, staying: str, tries: int = _MOST_STEPS_TRIED
     ) -> Reason | None:
         """The first time from which staying would miss demand that the plan meets better."""
-        self._solver.program.bounds.set_start(self._before(first))
+        self._solver.program.set_start(self._before(first))
         for step in np.unique(np.geomspace(1, stop - first, tries).round().astype(int) - 1 + first).tolist():
             time = self._problem.times[step]
             if (gaps := self._gaps(step, region)) is None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from optimizer.network import Mask, Network
 from optimizer.solution import Solution
+from optimizer.tolerances import allowed_gaps
 from schemas.gas import Array
 
 
@@ -26,10 +27,7 @@ class Gaps:
     @property
     def severity(self) -> Array:
         """In tolerances: above one is a miss."""
-        tolerances = self.network.station.tolerances
-        allowed = np.maximum(tolerances.flow_1000m3_per_h, tolerances.flow_share * np.abs(self.demand))
-        allowed[:, : len(self.network.boundary_ids)] = tolerances.pressure_bar
-        severity: Array = np.abs(self.amounts) / allowed
+        severity: Array = np.abs(self.amounts) / allowed_gaps(self.network, self.demand)
         return severity
 
     def is_pressure(self, column: int) -> bool:

@@ -30,8 +30,8 @@ class Bounds:
         self._tables: SettingTables = network.cached(SettingTables)
         lower, upper = np.zeros((2, layout.size))
         upper[: layout.columns] = upper[layout.limit] = np.inf
-        np.maximum.at(lower, layout.limit, network.pressure_min)
-        np.minimum.at(upper, layout.limit, network.pressure_max)
+        np.maximum.at(lower, layout.limit, problem.pressure_min)
+        np.minimum.at(upper, layout.limit, problem.pressure_max)
         lower[layout.flow] = lower[layout.outflow] = self._tables.flow_min
         upper[layout.flow] = upper[layout.outflow] = self._tables.flow_max
         lower[layout.condition] = -np.inf
@@ -43,10 +43,16 @@ class Bounds:
         self._exit_limited = np.flatnonzero(np.isfinite(network.exit_pressure_max)).tolist()
         self._limited_positions = [network.switched_position[a] for a in layout.limited_valves.tolist()]
 
+    @property
+    def first_step(self) -> Array:
+        """Holds the right-hand sides."""
+        sides: Array = self._lower[0]
+        return sides
+
     def set_start(self, start: Point) -> None:
         """The first step's rows have the point before it on their right-hand side."""
         problem, layout, network = self._problem, self._layout, self._problem.network
-        self._start = start
+        self.start = start
         inlet, outlet = start.pressure[network.tail], start.pressure[network.head]
         stored = problem.linearisation.line_pack / problem.hours[0] * (inlet + outlet) / 2
         for side in (self._lower, self._upper):
@@ -103,7 +109,7 @@ class Bounds:
             upper[:, layout.condition] = np.where(certain[:, [d for d, _ in network.conditions]], 0, np.inf)
 
     def _free_moves(self, region: Region, lower: Array, upper: Array) -> None:
-        network, initial = self._problem.network, self._start
+        network, initial = self._problem.network, self.start
         active = np.vstack([BITS[initial.settings], region.settings])[:, : len(network.regulators)] == ONLY_ACTIVE
         mode_kept = np.diff(region.modes, prepend=initial.mode) == 0
         priced = np.hstack([active[1:] & active[:-1], running_compressors(network, region.modes) & mode_kept[:, None]])

@@ -1,6 +1,7 @@
 """Reading discrete choices off a relaxed solution, and splitting the region where there are none that fit."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,11 +18,15 @@ from optimizer.lp.settings import (
     SettingTables,
 )
 from optimizer.network import IS_CLOSED, Network
+from optimizer.solution import Choices
 from schemas.gas import Array
 
 TOLERANCE = 1e-7
 # Flow counts for this much less than pressure, as it does in the default slack weights.
 _FLOW_WEIGHT = 0.1
+# Both per set of settings, as bits.
+_OUTSIDE = np.where(np.arange(8)[:, None] & BITS > 0, 0.0, np.inf)
+_SEVERAL = (np.bitwise_count(np.arange(8)) > 1).astype(float)[:, None]
 
 
 @dataclass(frozen=True)
@@ -32,36 +37,55 @@ class Misfits:
     """Per step and flow direction."""
     settings: Array
     """Per step, free arc and setting."""
+    unrestricted: Array
+    """The same, whatever the region allows."""
 
     @classmethod
     def of(cls, network: Network, layout: Layout, region: Region, values: Array) -> "Misfits":
-        inflow = values[:, layout.inflow]
-        directions = np.maximum(inflow, 0) @ ~network.entries.T + np.maximum(-inflow, 0) @ ~network.exits.T
-        for d, row in network.conditions:
-            directions[:, d] += np.maximum(inflow @ row, 0)
-        too_high = np.maximum(values[:, layout.pressure[network.boundary_nodes]] - network.exit_pressure_max, 0)
-        directions = _FLOW_WEIGHT * directions + too_high @ network.exits.T
+        rules = network.cached(_Rules, layout=layout)
+        misfits = np.maximum(values[:, rules.columns] @ rules.rows - rules.limits, 0) @ rules.choices
+        count = len(network.direction_ids)
+        settings = misfits[:, count:].reshape(len(values), len(network.free_arcs), 3)
+        # The program enforces a choice that is the only one left; any excess there is elastic.
+        directions = misfits[:, :count] * (region.directions.sum(axis=1, keepdims=True) > 1)
+        within = settings * _SEVERAL[region.settings] + _OUTSIDE[region.settings]
+        return cls(np.where(region.directions, directions, np.inf), within, settings)
 
-        arcs, limits = network.free_arcs, network.cached(SettingTables).single
-        inlet, outlet = (values[:, layout.pressure[ends[arcs]], None] for ends in (network.tail, network.head))
-        flow, drop = values[:, layout.flow[arcs], None], inlet - outlet
-        worst = np.maximum.reduce(
-            [
-                _FLOW_WEIGHT * np.maximum(limits[..., FLOW_MIN] - flow, flow - limits[..., FLOW_MAX]),
-                np.maximum(limits[..., DROP_MIN] - drop, drop - limits[..., DROP_MAX]),
-                np.maximum(limits[..., INLET_MIN] - inlet, outlet - limits[..., OUTLET_MAX]),
-            ]
-        )
-        return cls(
-            _within(directions, region.directions),
-            _within(np.maximum(worst, 0), region.settings[..., None] & BITS > 0),
-        )
+    def nearest(self, region: Region) -> Choices:
+        return Choices(region.modes, self.directions.argmin(axis=1), self.settings.argmin(axis=2))
 
 
-def _within(misfit: Array, allowed: np.ndarray) -> Array:
-    # The program enforces a choice that is the only one left; any excess there is elastic.
-    decided = allowed.sum(axis=-1, keepdims=True) == 1
-    return np.where(allowed, np.where(decided, 0.0, misfit), np.inf)
+class _Rules:
+    """Every inequality that some direction or setting imposes, and which of those impose it."""
+
+    def __init__(self, network: Network, layout: Layout) -> None:
+        count = len(network.direction_ids)
+        total = count + 3 * len(network.free_arcs)
+        rules: list[tuple[list[tuple[int, float]], float, Any]] = []
+        for b, node in enumerate(network.boundary_nodes):
+            rules.append(([(layout.inflow[b], _FLOW_WEIGHT)], 0, np.flatnonzero(~network.entries[:, b])))
+            rules.append(([(layout.inflow[b], -_FLOW_WEIGHT)], 0, np.flatnonzero(~network.exits[:, b])))
+            rules.append(([(layout.pressure[node], 1)], network.exit_pressure_max[b], np.flatnonzero(network.exits[:, b])))
+        rules += [(list(zip(layout.inflow, _FLOW_WEIGHT * row, strict=True)), 0, d) for d, row in network.conditions]
+        for k, (a, by_setting) in enumerate(zip(network.free_arcs, network.cached(SettingTables).single, strict=True)):
+            inlet, outlet, flow = layout.pressure[network.tail[a]], layout.pressure[network.head[a]], layout.flow[a]
+            for choice, limits in enumerate(by_setting, start=count + 3 * k):
+                rules += [
+                    ([(flow, -_FLOW_WEIGHT)], -_FLOW_WEIGHT * limits[FLOW_MIN], choice),
+                    ([(flow, _FLOW_WEIGHT)], _FLOW_WEIGHT * limits[FLOW_MAX], choice),
+                    ([(inlet, -1), (outlet, 1)], -limits[DROP_MIN], choice),
+                    ([(inlet, 1), (outlet, -1)], limits[DROP_MAX], choice),
+                    ([(inlet, -1)], -limits[INLET_MIN], choice),
+                    ([(outlet, 1)], limits[OUTLET_MAX], choice),
+                ]
+        rules = [rule for rule in rules if np.isfinite(rule[1])]
+        rows, self.choices = np.zeros((layout.columns, len(rules))), np.zeros((len(rules), total))
+        for r, (terms, _, choices) in enumerate(rules):
+            self.choices[r, choices] = 1
+            for column, weight in terms:
+                rows[column, r] += weight
+        self.columns = np.flatnonzero(rows.any(axis=1))
+        self.rows, self.limits = rows[self.columns], np.array([limit for _, limit, _ in rules])
 
 
 def split(network: Network, layout: Layout, region: Region, values: Array, misfits: Misfits) -> list[Region]:

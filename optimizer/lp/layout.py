@@ -1,6 +1,7 @@
 """Where each variable and each row of one time step sits."""
 
-import networkx as nx
+from typing import Any
+
 import numpy as np
 
 from optimizer.network import Indices, Network
@@ -14,7 +15,7 @@ class Layout:
         self._size = 0
         arcs, boundaries, groups = len(network.arcs), len(network.boundary_ids), len(network.group_ids)
         short_pipes = [a for a, _ in network.arcs_of(ShortPipe)]
-        junction = _junctions(network, short_pipes)
+        junction = network.parts(short_pipes)
         self.movers = np.concatenate([network.regulators, network.compressors]) if moves else network.regulators[:0]
         self.limited_valves = np.array(
             [a for a, arc in enumerate(network.arcs) if getattr(arc, "pressure_difference_max_bar", None) is not None],
@@ -48,19 +49,14 @@ class Layout:
         self.move_row = self._take(len(self.movers), 3)
         self.limit = (self._take(len(self.junctions)) if elastic else self.junctions)[junction]
         """Per node: the item whose bounds are its pressure limits."""
+        self.demand = np.concatenate([self.pressure_demand, self.flow_demand])
+        self.lagged = np.concatenate([self.continuity, self.move_row.ravel()])
         self.size = self._size
         self.rows = self.size - self.columns
         self.elastic = elastic
+        self.patterns: dict[int, Any] = {}
+        """The matrix's sparsity, by number of steps."""
 
     def _take(self, *shape: int) -> Indices:
         first, self._size = self._size, self._size + int(np.prod(shape))
         return np.arange(first, self._size).reshape(shape)
-
-
-def _junctions(network: Network, short_pipes: list[int]) -> Indices:
-    graph = nx.empty_graph(len(network.node_ids))
-    graph.add_edges_from(zip(network.tail[short_pipes].tolist(), network.head[short_pipes].tolist(), strict=True))
-    junction = np.zeros(len(network.node_ids), dtype=np.intp)
-    for index, nodes in enumerate(nx.connected_components(graph)):
-        junction[list(nodes)] = index
-    return junction

@@ -7,12 +7,12 @@ from scipy.sparse import csc_array
 
 from optimizer.cost import move_weights
 from optimizer.lp.layout import Layout
+from optimizer.network import Indices
 from optimizer.problem import Problem
 from schemas.gas import Array
 
 # Per bar and step: far above any other cost, so that a limit gives way only where it must.
 EXCESS_PRICE = 1e6
-_SIGNS = np.array([1.0, -1.0])
 
 
 class Matrix:
@@ -20,7 +20,7 @@ class Matrix:
 
     def __init__(self, problem: Problem, layout: Layout) -> None:
         self._problem, self._layout = problem, layout
-        self._entries: list[tuple[Any, Any, Any]] = []
+        self._entries: list[tuple[Any, Any, Any, int]] = []
         self._row_balance()
         self._row_law()
         self._row_continuity()
@@ -30,8 +30,30 @@ class Matrix:
 
     def sparse(self) -> csc_array:
         layout, steps = self._layout, self._problem.steps
-        rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        return csc_array((values, (rows, columns)), shape=(steps * layout.rows, steps * layout.columns))
+        # Where the entries go depends on the station and the number of steps alone.
+        if (pattern := layout.patterns.get(steps)) is None:
+            pattern = layout.patterns[steps] = self._pattern()
+        stops, source, indices, starts = pattern
+        values = np.empty((steps, stops[-1]))
+        for (_, _, entry, _), start, stop in zip(self._entries, stops, stops[1:], strict=False):
+            values[:, start:stop] = entry
+        data = np.bincount(source, values.ravel(), len(indices) + 1)[:-1]
+        return csc_array((data, indices, starts), shape=(steps * layout.rows, steps * layout.columns))
+
+    def _pattern(self) -> tuple[list[int], Indices, Any, Any]:
+        """Where each entry ends, the slot that each value adds to, and the compressed columns."""
+        layout, step = self._layout, np.arange(self._problem.steps)[:, None]
+        height, width = len(step) * layout.rows, len(step) * layout.columns
+        keys = []
+        for rows, columns, _, lag in self._entries:
+            rows, columns = (part.ravel() for part in np.broadcast_arrays(rows, columns))
+            key = ((step - lag) * layout.columns + columns) * height + step * layout.rows + rows - layout.columns
+            # The first step has no step before it; those values go to a last slot that is dropped.
+            keys.append(np.where(step < lag, width * height, key))
+        slots, source = np.unique(np.append(np.hstack(keys), width * height), return_inverse=True)
+        starts = np.searchsorted(slots, np.arange(width + 1) * height)
+        stops = np.cumsum([0, *(key.shape[1] for key in keys)]).tolist()
+        return stops, source[:-1], (slots[:-1] % height).astype(np.int32), starts.astype(np.int32)
 
     def costs(self) -> Array:
         layout, network = self._layout, self._problem.network
@@ -47,17 +69,12 @@ class Matrix:
 
     def _add(self, rows: Any, columns: Any, values: Any, *, lag: int = 0) -> None:
         """`values` may have a leading axis over the steps. With a lag, the columns are those of the step before."""
-        layout, steps = self._layout, self._problem.steps
-        rows, columns = np.broadcast_arrays(rows, columns)
-        values = np.broadcast_to(values, (steps, *rows.shape))[lag:]
-        step = np.arange(lag, steps)[:, None]
-        all_rows = step * layout.rows + (rows.ravel() - layout.columns)
-        all_columns = (step - lag) * layout.columns + columns.ravel()
-        self._entries.append((all_rows.ravel(), all_columns.ravel(), values.ravel()))
+        self._entries.append((rows, columns, values, lag))
 
     def _add_pair(self, rows: Any, pair: Any) -> None:
         """Two non-negative columns that take up a row's deviation to either side."""
-        self._add(rows, pair, -_SIGNS.reshape(2, *[1] * (pair.ndim - 1)))
+        self._add(rows, pair[0], -1.0)
+        self._add(rows, pair[1], 1.0)
 
     def _row_balance(self) -> None:
         layout, network = self._layout, self._problem.network

@@ -1,10 +1,14 @@
 """One persistent linear program. Each solve starts from the basis of the one before."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import highspy
 import numpy as np
+from scipy.sparse import csr_array
 
 from optimizer.clock import Clock
 from optimizer.highs import Outcome, new_highs, outcome_of, set_options
@@ -14,11 +18,21 @@ from optimizer.lp.matrix import Matrix
 from optimizer.lp.settings import Region
 from optimizer.network import Indices
 from optimizer.problem import Problem
-from optimizer.solution import Choices, Solution
+from optimizer.solution import Choices, Point, Solution
 from schemas.gas import Array
 
 # Steepest-edge weights cost more to set up for a given basis than they save in a short re-solve.
 _DEVEX = 1
+_NO_FACETS = np.zeros(0, dtype=np.intp), np.zeros((0, 4))
+_DUAL, _PRIMAL = 1, 4
+
+
+@dataclass(frozen=True)
+class StepBasis:
+    columns: list[Any]
+    rows: list[Any]
+    facets: list[list[Any]]
+    """Per compressor station."""
 
 
 class Program:
@@ -31,16 +45,15 @@ class Program:
         *,
         storage: bool,
         moves: bool,
-        elastic: bool = False,
-        presolve: bool = True,
+        elastic: bool = False
     ) -> None:
         self.problem, self._clock = problem, clock
         self.layout = layout = problem.network.cached(Layout, storage=storage, moves=moves, elastic=elastic)
         matrix = Matrix(problem, layout)
-        self.bounds = Bounds(problem, layout)
+        self._bounds = Bounds(problem, layout)
         self.matrix, self.costs = matrix.sparse(), matrix.costs()
         self.lower, self.upper = np.zeros((2, problem.steps, layout.size))
-        self.highs = new_highs(presolve="on" if presolve else "off", simplex_dual_edge_weight_strategy=_DEVEX)
+        self.highs = new_highs(simplex_dual_edge_weight_strategy=_DEVEX)
         rows, columns = self.matrix.shape
         self.highs.passModel(
             *(columns, rows, self.matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
@@ -53,20 +66,48 @@ class Program:
         self._compressor_positions = [
             problem.network.switched_position[a] for a in problem.network.compressors.tolist()
         ]
+        self._region: Region | None = None
+        self._options: dict[str, Any] = {}
+        self._strategy = _DUAL
         self.solves = 0
+        self.work = 0.0
+        """Roughly the milliseconds spent, but counted from sizes and iterations, so that it repeats exactly."""
 
     def solve(self, region: Region, cutoff: float = math.inf) -> float:
         """The least slack and move cost in the region: infinite if there is no solution, or none below the cutoff."""
         self._clock.check()
-        lower, upper = self.bounds.of(region)
-        self.contradictory = bool((lower > upper).any())
-        if self.contradictory:
-            return math.inf
-        self.set_bounds(lower, upper)
-        self._configure(region.modes)
-        return self.run(cutoff)
+        if region is not self._region:
+            lower, upper = self._bounds.of(region)
+            self.contradictory = bool((lower > upper).any())
+            if self.contradictory:
+                self._region = None
+                return math.inf
+            self._set_bounds(lower, upper)
+            self._configure(region.modes)
+            self._region = region
+        return self._solve(cutoff)
 
-    def set_bounds(self, lower: Array, upper: Array) -> None:
+    def set_demand(self, pressures: Array, inflows: Array) -> None:
+        """For a program of one step."""
+        self._bounds.set_demand(pressures, inflows)
+        self._push(self.layout.demand, self._bounds.first_step[self.layout.demand])
+
+    def set_start(self, start: Point) -> None:
+        """For a program of one step."""
+        before = self._bounds.start
+        self._bounds.set_start(start)
+        # Which moves are priced depends on the choices before.
+        if start.mode != before.mode or start.settings is not before.settings:
+            self._region = None
+        else:
+            rows = self.layout.lagged[np.isfinite(self.lower[0, self.layout.lagged])]
+            self._push(rows, self._bounds.first_step[rows])
+
+    def _push(self, rows: Indices, values: Array) -> None:
+        self.lower[0, rows] = self.upper[0, rows] = values
+        self.highs.changeRowsBounds(len(rows), rows - self.layout.columns, values, values)
+
+    def _set_bounds(self, lower: Array, upper: Array) -> None:
         layout = self.layout
         steps, items = np.nonzero((lower != self.lower) | (upper != self.upper))
         low, high, is_column = lower[steps, items], upper[steps, items], items < layout.columns
@@ -76,13 +117,15 @@ class Program:
                 change(count, index[which], low[which], high[which])
         self.lower, self.upper = lower, upper
 
-    def run(self, cutoff: float = math.inf) -> float:
+    def _solve(self, cutoff: float) -> float:
         self.solves += 1
-        self.outcome = self._run(objective_bound=cutoff)
-        if self.outcome is Outcome.FAILED or (self.outcome is Outcome.INFEASIBLE and self._was_presolved()):
-            # A poor basis can stall the simplex, and presolve sometimes calls a feasible program infeasible.
-            self.highs.clearSolver()
-            self.outcome = self._run(presolve="off")
+        self.outcome = self._run(objective_bound=cutoff, simplex_strategy=self._strategy, presolve="off")
+        self._strategy = _DUAL
+        for strategy, presolve in ((_PRIMAL, "off"), (_DUAL, "on")):
+            if self.outcome is Outcome.FAILED:
+                # Rarely, the simplex stalls just short of its tolerances. Another way there gets through.
+                self.highs.clearSolver()
+                self.outcome = self._run(simplex_strategy=strategy, presolve=presolve)
         if self.outcome is Outcome.TIME_LIMIT:
             self._clock.expire()
         cost: float = self.highs.getObjectiveValue() if self.outcome is Outcome.OPTIMAL else math.inf
@@ -101,46 +144,87 @@ class Program:
         parts = (layout.pressure, layout.flow, layout.outflow, layout.inflow)
         return Solution(choices, *(values[:, columns] for columns in parts))
 
+    def duals(self) -> Array:
+        """Per step and item of the layout, from the last solve."""
+        solution, steps = self.highs.getSolution(), self.problem.steps
+        rows = np.array(solution.row_dual[: self.matrix.shape[0]])
+        return np.hstack([np.array(solution.col_dual).reshape(steps, -1), rows.reshape(steps, -1)])
+
+    def step_basis(self) -> StepBasis:
+        """For a program of one step."""
+        basis = self.highs.getBasis()
+        rows = basis.row_status
+        facets = [rows[index[0] : index[-1] + 1] if len(index) else [] for index, _ in self.facet_rows(0)]
+        return StepBasis(basis.col_status, rows[: self.layout.rows], facets)
+
+    def start_from(self, modes: Indices, bases: Sequence[StepBasis], *, feasible: bool) -> None:
+        """Stack one basis per step. The steps are only loosely coupled, so the stack is close to optimal."""
+        self._configure(modes)
+        self._region = None
+        rows = list(chain.from_iterable(basis.rows for basis in bases))
+        rows += [highspy.HighsBasisStatus.kBasic] * (self.highs.getNumRow() - len(rows))
+        for step, basis in enumerate(bases):
+            for (index, _), statuses in zip(self.facet_rows(step), basis.facets, strict=True):
+                if statuses:
+                    rows[index[0] : index[-1] + 1] = statuses
+        stacked = highspy.HighsBasis()
+        stacked.col_status, stacked.row_status = list(chain.from_iterable(basis.columns for basis in bases)), rows
+        stacked.valid, stacked.alien = True, False
+        self.highs.setBasis(stacked)
+        self._strategy = _PRIMAL if feasible else _DUAL
+
     def facet_rows(self, step: int) -> list[tuple[Indices, Array]]:
         """Per compressor station: the rows in force and their facets."""
-        return [self._rows_for(step, c, s) for c, s in enumerate(self._configured[step].tolist())]
-
-    def _was_presolved(self) -> bool:
-        return not self.highs.getBasis().valid
+        return [self._facet_rows.get((step, c, s), _NO_FACETS) for c, s in enumerate(self._configured[step].tolist())]
 
     def _run(self, **options: Any) -> Outcome:
         # HiGHS counts its time limit over all of an instance's runs.
-        time_limit = self.highs.getRunTime() + max(self._clock.remaining, 0.0)
-        set_options(self.highs, time_limit=time_limit, **options)
+        options["time_limit"] = self.highs.getRunTime() + max(self._clock.remaining, 0.0)
+        set_options(self.highs, **dict(options.items() - self._options.items()))
+        self._options |= options
         self.highs.run()
+        rows, iterations = self.highs.getNumRow(), self._iterations()
+        self.work += 0.4 + rows * 1e-3 + iterations * (0.02 + rows * 3e-5)
         return outcome_of(self.highs)
+
+    def _iterations(self) -> int:
+        status, count = self.highs.getInfoValue("simplex_iteration_count")
+        return int(count) if status == highspy.HighsStatus.kOk else 0
 
     def _configure(self, modes: Indices) -> None:
         wanted = self.problem.network.mode_settings[modes][:, self._compressor_positions]
+        changes = [(t, c, int(self._configured[t, c]), int(wanted[t, c])) for t, c in np.argwhere(wanted != self._configured).tolist()]
+        if not changes:
+            return
+        self._add_facets([(t, c, new) for t, c, _, new in changes if (t, c, new) not in self._facet_rows])
         rows, limits = [], []
-        for step, c in np.argwhere(wanted != self._configured).tolist():
-            freed, _ = self._rows_for(step, c, self._configured[step, c])
-            enforced, facets = self._rows_for(step, c, wanted[step, c])
+        for step, c, old, new in changes:
+            freed, _ = self._facet_rows.get((step, c, old), _NO_FACETS)
+            enforced, facets = self._facet_rows[step, c, new]
             rows += [freed, enforced]
             limits += [np.full(len(freed), np.inf), -facets[:, 3]]
         self._configured = wanted
-        if rows and len(index := np.concatenate(rows)):
+        if len(index := np.concatenate(rows)):
             self.highs.changeRowsBounds(len(index), index, np.full(len(index), -np.inf), np.concatenate(limits))
 
-    def _rows_for(self, step: int, c: int, setting: int) -> tuple[Indices, Array]:
-        if (step, c, setting) not in self._facet_rows:
-            network, layout = self.problem.network, self.layout
+    def _add_facets(self, keys: list[tuple[int, int, int]]) -> None:
+        network, layout = self.problem.network, self.layout
+        first = row = self.highs.getNumRow()
+        columns, values = [], []
+        for step, c, setting in keys:
             a = int(network.compressors[c])
             name = network.station.switched_elements[network.arc_ids[a]].settings[setting]
             runs = name in network.ranges[a].configurations
-            facets = self.problem.linearisation.facets(a, name, step) if runs else np.zeros((0, 4))
-            count, first = len(facets), self.highs.getNumRow()
-            if count:
-                point = np.array([layout.pressure[network.tail[a]], layout.pressure[network.head[a]], layout.flow[a]])
-                # Both ends may share a column, and a row may name a column only once.
-                columns, merge = np.unique(point + step * layout.columns, return_inverse=True)
-                values = facets[:, :3] @ (merge[:, None] == np.arange(len(columns)))
-                free, starts = np.full(count, np.inf), np.arange(count) * len(columns)
-                self.highs.addRows(count, -free, free, values.size, starts, np.tile(columns, count), values.ravel())
-            self._facet_rows[step, c, setting] = np.arange(first, first + count), facets
-        return self._facet_rows[step, c, setting]
+            facets = self.problem.linearisation.facets(a, name, step) if runs else _NO_FACETS[1]
+            point = [layout.pressure[network.tail[a]], layout.pressure[network.head[a]], layout.flow[a]]
+            columns.append(np.tile(np.array(point) + step * layout.columns, len(facets)))
+            values.append(facets[:, :3].ravel())
+            self._facet_rows[step, c, setting] = np.arange(row, row + len(facets)), facets
+            row += len(facets)
+        if count := row - first:
+            entries = np.concatenate(values), np.concatenate(columns), np.arange(count + 1) * 3
+            rows = csr_array(entries, shape=(count, self.matrix.shape[1]))
+            # A short pipe may join both ends, and a row may name a column only once.
+            rows.sum_duplicates()
+            free = np.full(count, np.inf)
+            self.highs.addRows(count, -free, free, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)

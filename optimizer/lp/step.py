@@ -3,47 +3,57 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from optimizer.clock import Clock
-from optimizer.linearisation import Linearisation
 from optimizer.lp.branching import Misfits, split
-from optimizer.lp.program import Program
+from optimizer.lp.program import Program, StepBasis
 from optimizer.lp.settings import Region
 from optimizer.problem import Problem
-from optimizer.solution import Choices, Point, Solution
+from optimizer.solution import Solution
 from schemas.gas import Array
 
 _GAP = 1e-5
 
 
 @dataclass(frozen=True)
+class Optimum:
+    program: Program
+    region: Region
+    values: Array
+    misfits: Misfits
+    basis: StepBasis | None
+
+    @cached_property
+    def solution(self) -> Solution:
+        return self.program.solution(self.misfits.nearest(self.region), self.values)
+
+
+@dataclass(frozen=True)
 class StepAnswer:
     cost: float
-    """Per hour. Without a solution, a lower bound."""
-    solution: Solution | None
+    """Per hour. Without an optimum, a lower bound."""
+    optimum: Optimum | None
+
+    @property
+    def solution(self) -> Solution | None:
+        return self.optimum and self.optimum.solution
 
 
 class StepSolver:
-    """Stationary, or with `storage` an hour-long step from the starting point."""
+    """For a problem of one step. It is stationary unless `storage` lets it start from the problem's first point."""
 
-    def __init__(
-        self,
-        start: Point,
-        linearisation: Linearisation,
-        clock: Clock,
-        *,
-        storage: bool = False,
-        moves: bool = False,
-        elastic: bool = False,
-    ) -> None:
-        self.network = linearisation.network
-        problem = Problem.one_hour(start, linearisation)
-        self.program = Program(problem, clock, storage=storage, moves=moves, elastic=elastic, presolve=False)
+    def __init__(self, problem: Problem, clock: Clock, *, storage: bool = False, moves: bool = False, elastic: bool = False) -> None:
+        self.network = problem.network
+        self._regions: dict[int, Region] = {}
+        self.program = Program(problem, clock, storage=storage, moves=moves, elastic=elastic)
 
     def region_of(self, mode: int) -> Region:
-        return Region.open(self.network, np.array([mode]))
+        if mode not in self._regions:
+            self._regions[mode] = Region.open(self.network, np.array([mode]))
+        return self._regions[mode]
 
     def solve(
         self,
@@ -52,10 +62,11 @@ class StepSolver:
         inflows: Array,
         enough: float = math.inf,
         on_leaf: Callable[[float], None] | None = None,
+        with_basis: bool = False,
     ) -> StepAnswer:
         """Gives up on proving that the cost is at least `enough`. The leaves together cover the region."""
         program, layout = self.program, self.program.layout
-        program.bounds.set_demand(pressures, inflows)
+        program.set_demand(pressures, inflows)
         best, abandoned = StepAnswer(math.inf, None), math.inf
         stack = [region]
         while stack:
@@ -67,10 +78,9 @@ class StepSolver:
                 if children := split(self.network, layout, node, values, misfits):
                     stack += reversed(children)
                     continue
-                choices = Choices(node.modes, misfits.directions.argmin(axis=1), misfits.settings.argmin(axis=2))
-                best = StepAnswer(cost, program.solution(choices, values))
+                best = StepAnswer(cost, Optimum(program, node, values, misfits, program.step_basis() if with_basis else None))
             else:
                 abandoned = min(abandoned, cost)
             if on_leaf:
                 on_leaf(cost)
-        return best if best.solution else StepAnswer(abandoned, None)
+        return best if best.optimum else StepAnswer(abandoned, None)

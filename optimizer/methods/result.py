@@ -13,9 +13,14 @@ class WarmStart:
     margin: float
     """The share of its cost that another plan must save to replace it."""
     least_saving: float
+    settled_below: float
+    """Where only noise has changed since the last search, the plan stands as long as it costs less than this."""
+
+    def still_stands(self, cost: float) -> bool:
+        return cost < self.settled_below
 
     def required_saving(self, cost: float) -> float:
-        return max(self.margin * cost, self.least_saving)
+        return max(cost * self.margin / (1 + self.margin), self.least_saving)
 
 
 @dataclass(frozen=True)
@@ -23,3 +28,7 @@ class Result:
     solution: Solution
     warm_started: bool = False
     lower_bound: float | None = None
+    unchanged: bool = False
+    """The published choices were kept with no new search."""
+    rough: bool = False
+    """Time ran out so early that a much better plan may exist."""

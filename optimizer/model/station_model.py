@@ -121,11 +121,13 @@ class StationModel:
         self._solver.config.warmstart_discrete_vars = True
 
     def solve(self, clock: Clock, gap: float, most_seconds: float = math.inf) -> Answer | None:
-        """The best solution found, or None if there is none."""
+        """The best solution found, or None if there is none. After `most_seconds`, the first one will do."""
         results, outcome = self._run(clock, gap, most_seconds, presolve="on")
         if outcome in (Outcome.INFEASIBLE, Outcome.FAILED):
             # Presolve sometimes calls a feasible model infeasible.
             results, outcome = self._run(clock, gap, most_seconds, presolve="off")
+        elif outcome is Outcome.TIME_LIMIT and results.solution_status == SolutionStatus.noSolution:
+            results, outcome = self._run(clock, math.inf, math.inf, presolve="on")
         if outcome is Outcome.TIME_LIMIT and clock.remaining <= 0:
             clock.timed_out = True
         if results.solution_status != SolutionStatus.noSolution:

@@ -53,7 +53,7 @@ def variable_state(step: Block, scope: Scope) -> None:
 def variable_physics(step: Block, scope: Scope) -> None:
     network = scope.network
     for n, pressure in step.pressure.items():
-        pressure.bounds = float(network.pressure_min[n]), float(network.pressure_max[n])
+        pressure.bounds = float(scope.problem.pressure_min[n]), float(scope.problem.pressure_max[n])
     can_close = {*network.switched.tolist(), *network.regulators.tolist()}
     for a, flow in step.flow.items():
         low, high = network.arcs[a].flow_min, network.arcs[a].flow_max

@@ -12,6 +12,7 @@ from optimizer.network import Mask, Network
 from optimizer.physics import cross_section
 from optimizer.plant.hydraulics import at_rest, settle
 from optimizer.solution import Solution
+from optimizer.problem import Problem
 from schemas.arcs import Pipe
 from schemas.gas import Array
 
@@ -80,7 +81,7 @@ def _duty_in(network: Network, mode: int, random: np.random.Generator, like: Dut
     inflows = flow * (entries / entries.sum() - exits / exits.sum())
     pressures = level + lift * (network.group_members.T @ (exits.astype(float) - entries)) / 2
 
-    solver = StepSolver(start, Linearisation.at(network, start.pressure, start.flow_in, start.flow_out), Clock())
+    solver = StepSolver(Problem.one_hour(start, Linearisation.at(network, start.pressure, start.flow_in, start.flow_out)), Clock())
     region = solver.region_of(mode)
     region = Region(region.modes, np.arange(len(network.direction_ids))[None] == direction, region.settings)
     if (first := solver.solve(region, pressures, inflows).solution) is None:

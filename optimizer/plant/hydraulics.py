@@ -10,6 +10,7 @@ from optimizer.lp.settings import Region
 from optimizer.lp.step import StepSolver
 from optimizer.network import Network
 from optimizer.solution import Point, Solution
+from optimizer.problem import Problem
 from schemas.gas import Array
 
 _TOLERANCE_BAR = 1e-4
@@ -34,7 +35,7 @@ def settle(
     point, solution = start, None
     for _ in range(_MOST_ITERATIONS):
         tangent = linear.tangent_at(point.pressure, point.flow_in, point.flow_out)
-        solver = StepSolver(start, tangent, Clock(), storage=transient, moves=transient, elastic=transient)
+        solver = StepSolver(Problem.one_hour(start, tangent), Clock(), storage=transient, moves=transient, elastic=transient)
         if (solution := solver.solve(region, pressures, inflows).solution) is None:
             break
         point = solution.point(0)

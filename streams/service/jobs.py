@@ -40,7 +40,7 @@ class Outputs:
     @classmethod
     def of(cls, station: Station, recommendation: Recommendation) -> "Outputs":
         setpoints = Setpoints.from_plan(station, recommendation)
-        summary = recommendation.model_copy(update={"steps": []})
+        summary = recommendation.model_copy(update={"steps": [], "current": None})
         return cls(summary, recommendation.to_json().encode(), setpoints.to_json().encode())
 
 

@@ -1,0 +1,57 @@
+"""Gas that is shut in at a pressure limit reads as outside it half the time. That noise must not cause a switch."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from optimizer.clock import Clock
+from optimizer.lp.settings import BITS, Region
+from optimizer.lp.step import StepSolver
+from optimizer.network import IS_CLOSED, Mask
+from optimizer.problem import Problem
+
+NOISE_SIGMAS = 3
+# Once the readings have evened out, a pocket's highest and lowest nodes still differ by the weight of the gas.
+_SETTLING_BAR = 0.02
+
+
+def with_noise_allowance(problem: Problem) -> Problem:
+    """Widen the limits of pockets that are outside them by no more than meter noise, if nothing else can hold them."""
+    network, pressure = problem.network, problem.initial.pressure
+    noise = NOISE_SIGMAS * network.station.metering.pressure_sigma_bar
+    excess = np.array([network.pressure_min - pressure, pressure - network.pressure_max])
+    excess[excess > noise] = 0
+    if (excess <= 0).all():
+        return problem
+    pocket, shut_in = _pockets(problem)
+    worst = np.zeros((2, len(shut_in)))
+    for side in range(2):
+        np.maximum.at(worst[side], pocket, excess[side])
+    below, above = np.where(shut_in & (worst > 0), worst + _SETTLING_BAR, 0)[:, pocket]
+    if not (below.any() or above.any()) or _can_stay(problem):
+        return problem
+    return replace(problem, pressure_min=network.pressure_min - below, pressure_max=network.pressure_max + above)
+
+
+def _pockets(problem: Problem) -> tuple[np.ndarray, Mask]:
+    """Each node's connected part, and for each part whether it stores gas that stands still."""
+    network, initial = problem.network, problem.initial
+    joins = np.ones(len(network.arcs), dtype=bool)
+    joins[network.switched] = network.mode_settings[initial.mode] != IS_CLOSED
+    joins[network.regulators] = initial.settings[: len(network.regulators)] != IS_CLOSED
+    pocket = network.parts(joins)
+    shut_in = np.zeros(pocket.max() + 1, dtype=bool)
+    shut_in[pocket[network.tail[network.pipes]]] = True
+    flowing = np.abs(initial.flow_in) > NOISE_SIGMAS * network.station.metering.flow_sigma_1000m3_per_h
+    shut_in[pocket[network.tail[flowing]]] = False
+    return pocket, shut_in
+
+
+def _can_stay(problem: Problem) -> bool:
+    solver = StepSolver(problem.one_step(), Clock(), storage=True)
+    free = solver.region_of(problem.initial.mode)
+    settings = free.settings.copy()
+    regulators = slice(len(problem.network.regulators))
+    settings[0, regulators] = BITS[problem.initial.settings[regulators]]
+    region = Region(free.modes, free.directions, settings)
+    return solver.solve(region, problem.pressure_demand[0], problem.flow_demand[0]).solution is not None

@@ -1,0 +1,47 @@
+"""The fast method: exact mode selection on stationary costs, then local search on transient ones."""
+
+import contextlib
+
+from optimizer.clock import Clock, NoPlanError, OutOfTimeError
+from optimizer.methods.fast.path import any_path
+from optimizer.methods.fast.search import LimitsTooTightError, Search
+from optimizer.methods.result import Result, WarmStart
+from optimizer.problem import Problem
+
+# Of a time limit, the rest is kept for the first transient solve, and for explaining and checking the plan.
+_SELECTION_SHARE, _SEARCH_SHARE = 0.5, 0.85
+
+
+def solve(problem: Problem, warm: WarmStart | None, clock: Clock) -> Result:
+    try:
+        return _solve(problem, warm, clock, elastic=False)
+    except LimitsTooTightError:
+        if not any_path(problem):
+            raise NoPlanError("no mode sequence avoids the units that are out and obeys the transition times") from None
+        return _solve(problem, warm, clock, elastic=True)
+
+
+def _solve(problem: Problem, warm: WarmStart | None, clock: Clock, *, elastic: bool) -> Result:
+    with clock.stage("prepare"):
+        search = Search(problem, clock, elastic=elastic)
+    global LAST
+    LAST = search
+    published = None
+    if warm:
+        with clock.stage("warm_start"):
+            published = search.resume(warm.choices)
+        if published and warm.still_stands(published.total):
+            return Result(published.solution, warm_started=True, unchanged=True)
+    try:
+        trial = search.first_plan(warm and warm.choices, clock.limit_s * _SELECTION_SHARE)
+    except LimitsTooTightError:
+        if published is None:
+            raise
+        trial = published
+    with clock.stage("improve"), clock.limited_to(clock.limit_s * _SEARCH_SHARE), contextlib.suppress(OutOfTimeError):
+        search.improve(trial)
+    best = search.horizon.best
+    assert best
+    if warm and published and published.total - best.total <= warm.required_saving(published.total):
+        best = published
+    return Result(best.solution, warm_started=warm is not None, rough=search.cut_short and best is not published)

@@ -1,0 +1,96 @@
+"""Judging choices in the transient model: one linear program over the whole horizon."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimizer.clock import Clock
+from optimizer.cost import step_costs
+from optimizer.lp.branching import TOLERANCE, Misfits
+from optimizer.lp.matrix import EXCESS_PRICE
+from optimizer.lp.program import Program
+from optimizer.lp.settings import BITS, Region
+from optimizer.network import Indices
+from optimizer.problem import Problem
+from optimizer.solution import Solution
+from schemas.gas import Array
+
+_DIVE_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A solved region. While flow directions are open, it may use more than one at a step and is no plan yet."""
+
+    region: Region
+    solution: Solution
+    misfits: Misfits
+    duals: Array
+    costs: dict[str, Array]
+    excess: Array
+    """Per step, the price of pressure limits that gave way."""
+    total: float
+
+    @property
+    def modes(self) -> Indices:
+        return self.region.modes
+
+    @property
+    def slack(self) -> Array:
+        return self.costs["pressure_slack"] + self.costs["flow_slack"] + self.excess
+
+    @property
+    def moves(self) -> Array:
+        return self.costs["regulator_moves"] + self.costs["compressor_moves"]
+
+    @property
+    def regulator_costs(self) -> float:
+        return float(self.costs["regulator_mode_changes"].sum() + self.costs["regulator_moves"].sum())
+
+    @property
+    def is_plan(self) -> bool:
+        return bool(self.misfits.directions.min(axis=1).max() <= TOLERANCE)
+
+
+class Horizon:
+    def __init__(self, problem: Problem, clock: Clock, *, elastic: bool) -> None:
+        self.problem = problem
+        self.program = Program(problem, clock, storage=True, moves=True, elastic=elastic)
+        self.best: Trial | None = None
+        """The cheapest plan seen so far."""
+
+    def regulator_changes(self, settings: Indices, before: Indices | None = None) -> Array:
+        """Per step, the cost of changing to these settings. Both are bits."""
+        network, first = self.problem.network, BITS[self.problem.initial.settings]
+        earlier = np.vstack([first, (settings if before is None else before)[:-1]])
+        changes: Array = (settings != earlier)[:, : len(network.regulators)].sum(axis=1)
+        return changes * network.station.weights.regulator_mode_change
+
+    def solve(self, region: Region, cutoff: float = math.inf) -> Trial | None:
+        """Modes and settings must be decided. None if there is no solution below the cutoff."""
+        problem, program, layout = self.problem, self.program, self.program.layout
+        fixed = problem.switching_cost(region.modes) + self.regulator_changes(region.settings).sum()
+        if fixed >= cutoff or (cost := program.solve(region, cutoff - fixed)) == math.inf:
+            return None
+        values = program.values()
+        misfits = Misfits.of(problem.network, layout, region, values)
+        solution = program.solution(misfits.nearest(region), values)
+        excess = values[:, layout.pressure_excess].sum(axis=(1, 2)) + values[:, layout.valve_excess].sum(axis=(1, 2))
+        costs = step_costs(problem, solution)
+        trial = Trial(region, solution, misfits, program.duals(), costs, EXCESS_PRICE * excess, cost + fixed)
+        if trial.is_plan and (self.best is None or trial.total < self.best.total):
+            self.best = trial
+        return trial
+
+    def decide_directions(self, trial: Trial, cutoff: float = math.inf) -> Trial | None:
+        """Round each step that uses more than one flow direction to the nearest, until none does."""
+        current: Trial | None = trial
+        for round_number in range(_DIVE_ROUNDS + 1):
+            if current is None or current.is_plan:
+                break
+            region, misfit = current.region, current.misfits.directions
+            undecided = (misfit.min(axis=1, keepdims=True) > TOLERANCE) | (round_number == _DIVE_ROUNDS)
+            nearest = misfit.argmin(axis=1)[:, None] == np.arange(misfit.shape[1])
+            current = self.solve(Region(region.modes, np.where(undecided, nearest, region.directions), region.settings), cutoff)
+        return current

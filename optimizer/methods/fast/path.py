@@ -1,0 +1,197 @@
+"""The cheapest mode sequence for given step costs: a shortest path whose one resource is the last transition's end.
+
+No mode-by-mode table is needed. A switch takes at most d seconds exactly when the two modes agree on every element
+that is slower than d. So for each distinct d the modes fall into classes, and inside a class only the running units
+tell one source from another.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimizer.network import Indices, Network
+from optimizer.problem import Problem
+from schemas.gas import Array
+
+_FEW_MODES = 200
+_BOUND_STEPS = (0.3, 1.3, 4, 16, math.inf)
+
+
+class SwitchClasses:
+    def __init__(self, network: Network) -> None:
+        times = network.station.transition_times
+        self.durations = np.unique(np.maximum([times.default_s, *network.switch_seconds], times.default_s))
+        self.longest = max([self.durations[-1], *(pair.seconds for pair in times.pairs)])
+        count = len(network.mode_ids)
+        self.class_of = np.array(
+            [
+                level * count + row_numbers(network.mode_settings[:, network.switch_seconds > duration])
+                for level, duration in enumerate(self.durations)
+            ]
+        )
+        order = np.argsort(self.class_of.ravel(), kind="stable")
+        self.members, self.member_class = order % count, self.class_of.ravel()[order]
+        self.unit_set = row_numbers(network.mode_units)
+        bits = np.packbits(network.mode_units, axis=1)
+        words = np.ascontiguousarray(np.pad(bits, ((0, 0), (0, 8 - bits.shape[1] % 8)))).view(np.uint64)
+        self._unit_words = np.ascontiguousarray(words.T)
+        # A listed pair overrides the rule, so a mode that has any is expanded one target at a time.
+        self.has_listed = np.isin(network.mode_ids, [pair.from_mode for pair in times.pairs])
+
+    def duration_from(self, mode: int) -> Array:
+        """The transition time to each mode, listed pairs aside."""
+        durations: Array = self.durations[(self.class_of == self.class_of[:, mode, None]).argmax(axis=0)]
+        return durations
+
+    def starts(self, sources: Indices | int, targets: Indices | int) -> Indices:
+        count: Indices = sum(np.bitwise_count(word[targets] & ~word[sources]).astype(np.intp) for word in self._unit_words)
+        return count
+
+
+def row_numbers(table: np.ndarray) -> Indices:
+    """The same number for equal rows.
+
+    >>> row_numbers(np.array([[1, 2], [3, 4], [1, 2]])).tolist()
+    [0, 1, 0]
+    """
+    seen: dict[bytes, int] = {}
+    return np.array([seen.setdefault(row.tobytes(), len(seen)) for row in table], dtype=np.intp)
+
+
+@dataclass(frozen=True)
+class _Labels:
+    """Ways to be in a mode at one step. Of two in one mode, each is either cheaper or ready sooner."""
+
+    mode: Indices
+    ready: Array
+    cost: Array
+    parent: Indices
+
+    def take(self, which: np.ndarray) -> "_Labels":
+        return _Labels(self.mode[which], self.ready[which], self.cost[which], self.parent[which])
+
+
+def cheapest_path(
+    problem: Problem, costs: Array, at_least: float = 0.0, at_most: float = math.inf, staying: Array | None = None
+) -> tuple[Indices, float] | None:
+    """`costs` is per step and mode, and `staying` is added where the mode is kept. None if there is none in range."""
+    weights, mode = problem.network.station.weights, problem.initial.mode
+    # What is still to pay from a step on, that step included, if starts were free and transitions instant.
+    onward = costs.copy()
+    for step in range(problem.steps - 2, -1, -1):
+        later = onward[step + 1]
+        onward[step] += np.minimum(later if staying is None else later + staying[step + 1], later.min() + weights.mode_change)
+    least = max(at_least, min(onward[0, mode] + (0 if staying is None else staying[0, mode]), onward[0].min() + weights.mode_change))
+    if least > at_most or least == math.inf:
+        return None
+    # A tight bound leaves few labels, so it is raised only as far as needed.
+    for share in _BOUND_STEPS if costs.shape[1] > _FEW_MODES or at_most == math.inf else _BOUND_STEPS[-1:]:
+        bound = min(least + share * (1 + weights.mode_change + weights.unit_start + 0.05 * abs(least)), at_most)
+        if (found := _search(problem, costs, staying, onward, min(bound, np.finfo(float).max))) or bound == at_most:
+            break
+    return found
+
+
+def any_path(problem: Problem) -> bool:
+    """Whether outages and transition times alone leave a sequence."""
+    return cheapest_path(problem, np.where(problem.available, 0.0, np.inf)) is not None
+
+
+def _search(
+    problem: Problem, costs: Array, staying: Array | None, onward: Array, bound: float
+) -> tuple[Indices, float] | None:
+    classes = problem.network.cached(SwitchClasses)
+    labels = _Labels(np.array([problem.initial.mode]), np.array([problem.timing.ready]), np.zeros(1), np.zeros(1, np.intp))
+    least_switch = (onward.min(axis=1) + problem.network.station.weights.mode_change).tolist()
+    history = []
+    for step, step_costs in enumerate(costs):
+        kept = labels.cost if staying is None else labels.cost + staying[step, labels.mode]
+        alive = np.flatnonzero(kept + onward[step, labels.mode] <= bound)
+        modes = labels.mode[alive]
+        parts = [_Labels(modes, labels.ready[alive], kept[alive] + step_costs[modes], alive)]
+        if labels.cost.min() + least_switch[step] <= bound:
+            budget = bound - onward[step]
+            switches = [_switches_by_class(problem, classes, step, labels, budget)]
+            if classes.has_listed.any():
+                switches += _listed_switches(problem, classes, step, labels, np.flatnonzero(budget > -np.inf))
+            for part in switches:
+                if (affordable := part.cost <= budget[part.mode]).any():
+                    part = part.take(affordable)
+                    parts.append(_Labels(part.mode, part.ready, part.cost + step_costs[part.mode], part.parent))
+        labels = parts[0] if len(parts) == 1 else _undominated(parts, problem.timing.seconds[step] - classes.longest / 2)
+        if not len(labels.cost):
+            return None
+        history.append(labels)
+
+    index, path = int(labels.cost.argmin()), []
+    total = float(labels.cost[index])
+    for labels in reversed(history):
+        path.append(labels.mode[index])
+        index = labels.parent[index]
+    return np.array(path[::-1]), total
+
+
+def _switches_by_class(
+    problem: Problem, classes: SwitchClasses, step: int, labels: _Labels, budget: Array
+) -> _Labels:
+    """`budget` is, per mode, the most that may have been spent on arriving in it."""
+    weights, count = problem.network.station.weights, len(budget)
+    can_switch = (labels.cost + weights.mode_change <= budget.max()) & ~classes.has_listed[labels.mode]
+    fits = problem.timing.fits(step, labels.ready[:, None], classes.durations) & can_switch[:, None]
+    label, level = np.nonzero(fits)
+    klass = classes.class_of[level, labels.mode[label]]
+    order = np.lexsort((labels.cost[label], klass))
+    label, klass = label[order], klass[order]
+
+    # A source is of use only for the starts that it saves over the cheapest of its class.
+    cheapest = label[np.searchsorted(klass, klass)]
+    saving = weights.unit_start * classes.starts(labels.mode[cheapest], labels.mode[label])
+    useful = (label == cheapest) | (labels.cost[label] < labels.cost[cheapest] + saving)
+    label, klass = label[useful], klass[useful]
+    distinct = np.sort(np.unique(klass * count + classes.unit_set[labels.mode[label]], return_index=True)[1])
+    label, klass = label[distinct], klass[distinct]
+
+    # Each target is paired with those sources of its class that it can afford, which come first in it.
+    wanted = (budget >= labels.cost.min() + weights.mode_change)[classes.members]
+    target, target_class = classes.members[wanted], classes.member_class[wanted]
+    prices = np.sort(labels.cost[label])
+    first = np.searchsorted(klass, target_class)
+    sizes = -first + np.searchsorted(
+        klass * (len(prices) + 1) + np.searchsorted(prices, labels.cost[label]),
+        target_class * (len(prices) + 1) + np.searchsorted(prices, budget[target] - weights.mode_change, side="right"),
+    )
+    target, target_class, first, sizes = (column[sizes > 0] for column in (target, target_class, first, sizes))
+    offsets = np.cumsum(sizes) - sizes
+    parent = label[np.arange(sizes.sum()) + np.repeat(first - offsets, sizes)]
+    source, paired = labels.mode[parent], np.repeat(target, sizes)
+    cost = np.where(source == paired, np.inf, labels.cost[parent] + weights.unit_start * classes.starts(source, paired))
+
+    least = np.minimum.reduceat(cost, offsets)
+    wins = np.flatnonzero(cost == np.repeat(least, sizes))
+    ready = problem.timing.ready_after(step, classes.durations)[target_class // count]
+    return _Labels(target, ready, least + weights.mode_change, parent[wins[np.searchsorted(wins, offsets)]])
+
+
+def _listed_switches(
+    problem: Problem, classes: SwitchClasses, step: int, labels: _Labels, targets: Indices
+) -> list[_Labels]:
+    parts = []
+    for source in np.unique(labels.mode[classes.has_listed[labels.mode]]).tolist():
+        own, others = np.flatnonzero(labels.mode == source), targets[targets != source]
+        durations = problem.network.transition_seconds(source, others)
+        costs = np.where(problem.timing.fits(step, labels.ready[own, None], durations), labels.cost[own, None], np.inf)
+        total = costs.min(axis=0) + problem.network.switching_cost(source, others)
+        parts.append(_Labels(others, problem.timing.ready_after(step, durations), total, own[costs.argmin(axis=0)]))
+    return parts
+
+
+def _undominated(parts: list[_Labels], long_ago: float) -> _Labels:
+    """Transitions that ended before `long_ago` block nothing any more, so their labels differ in cost alone."""
+    labels = _Labels(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+    by_cost = np.argsort(labels.cost, kind="stable")
+    rank = np.lexsort((np.maximum(labels.ready, long_ago)[by_cost], labels.mode[by_cost]))
+    order = by_cost[rank]
+    # Shifted so that one running minimum restarts at each mode.
+    key = rank - labels.mode[order] * len(rank)
+    return labels.take(order[key == np.minimum.accumulate(key)])

@@ -1,0 +1,91 @@
+"""Stationary costs per step and mode, known at first only as lower bounds and priced on demand."""
+
+import math
+
+import numpy as np
+
+from optimizer.clock import Clock
+from optimizer.lp.duals import CutMaker
+from optimizer.lp.settings import Region
+from optimizer.lp.step import StepSolver
+from optimizer.methods.fast.path import row_numbers
+from optimizer.network import Indices, Network
+from optimizer.problem import Problem
+from schemas.gas import Array
+
+
+class Families:
+    """Modes that differ only in their compressor stations. One solve bounds a whole family."""
+
+    def __init__(self, network: Network) -> None:
+        valves = network.mode_settings[:, ~np.isin(network.switched, network.compressors)]
+        permits = network.mode_permits.reshape(len(valves), -1)
+        self.of_mode = row_numbers(np.hstack([valves, network.mode_directions, permits, network.mode_flow_sign]))
+        order = np.argsort(self.of_mode, kind="stable")
+        self.members = np.split(order, np.flatnonzero(np.diff(self.of_mode[order])) + 1)
+
+    def around(self, mode: int) -> Indices:
+        return self.members[self.of_mode[mode]]
+
+
+class Prices:
+    def __init__(self, problem: Problem, clock: Clock, *, elastic: bool = False) -> None:
+        self.problem, self.elastic = problem, elastic
+        self.families = problem.network.cached(Families)
+        self.lower = np.where(problem.available, 0.0, np.inf)
+        """Per step and mode."""
+        self.exact = ~problem.available
+        self._solver = StepSolver(problem.one_step(), clock, elastic=elastic)
+        self._cuts = CutMaker(self._solver.program, problem.pressure_demand, problem.flow_demand)
+        weights = problem.network.station.weights
+        demand = np.hstack([problem.pressure_demand * weights.pressure_slack, problem.flow_demand * weights.flow_slack])
+        self._demand = demand
+        self._unlike: dict[int, Array] = {}
+        self._held: dict[bytes, tuple[Array, set[int]]] = {}
+
+    @property
+    def work(self) -> float:
+        return self._solver.program.work
+
+    def most_telling(self, mode: int, steps: Indices) -> int:
+        """The step whose demand is least like those at which the mode was priced, and then the longest."""
+        unlike = self._unlike.get(mode)
+        hours = self.problem.hours[steps]
+        return int(steps[(hours if unlike is None else hours * unlike[steps]).argmax()])
+
+    def price(self, mode: int, step: int, enough: float = math.inf) -> None:
+        """Find the cost, or prove that it is at least `enough`."""
+        members, hours = self.families.around(mode), self.problem.hours
+        cost, is_exact, bounds = self._solve(self._solver.region_of(mode), step, members, enough / hours[step])
+        known = self.lower[:, members]
+        self.lower[:, members] = np.where(self.exact[:, members], known, np.fmax(known, bounds * hours[:, None]))
+        self.lower[step, mode], self.exact[step, mode] = cost * hours[step], is_exact
+        distance = np.abs(self._demand - self._demand[step]).sum(axis=1) + 1e-6
+        self._unlike[mode] = np.minimum(distance, self._unlike.get(mode, distance))
+
+    def price_all(self, modes: Indices) -> None:
+        for step in np.flatnonzero(~self.exact[np.arange(len(modes)), modes]).tolist():
+            self.price(int(modes[step]), step)
+
+    def rule_out(self, steps: Indices, modes: Indices) -> None:
+        self.lower[steps, modes], self.exact[steps, modes] = np.inf, True
+
+    def bound_with(self, mode: int, settings: Indices, step: int | None = None) -> Array:
+        """Per step, a lower bound for a mode with its regulators held. Naming a step makes it exact there."""
+        lower, solved = self._held.setdefault(np.append(settings, mode).tobytes(), (np.zeros(self.problem.steps), set()))
+        if step is not None and step not in solved:
+            solved.add(step)
+            free = self._solver.region_of(mode)
+            bounds = self._solve(Region(free.modes, free.directions, settings[None]), step, free.modes, math.inf)[2]
+            np.fmax(lower, bounds[:, 0] * self.problem.hours, out=lower)
+        return lower
+
+    def _solve(self, region: Region, step: int, members: Indices, enough: float) -> tuple[float, bool, Array]:
+        bounds = np.full((self.problem.steps, len(members)), np.inf)
+
+        def on_leaf(cost: float) -> None:
+            np.minimum(bounds, self._cuts.after_solve(cost, int(region.modes[0]), members).table, out=bounds)
+
+        demand = self.problem.pressure_demand[step], self.problem.flow_demand[step]
+        answer = self._solver.solve(region, *demand, enough, on_leaf)
+        return answer.cost, answer.optimum is not None or answer.cost == math.inf, bounds

@@ -1,0 +1,53 @@
+"""Sequences near the best one: the paper's second stage, on the modes and switching times that trials have shown.
+
+What trapped gas costs depends on when it is shut in and let out, so surcharges cannot rule these out.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from optimizer.methods.fast.horizon import Trial
+from optimizer.methods.fast.prices import Prices
+from optimizer.methods.fast.surcharges import Surcharge
+from optimizer.network import Indices
+
+# How far the surcharges count in the order of trying.
+_SUSPICION = 0.05
+
+
+def recombinations(prices: Prices, trials: Sequence[Trial], best: Trial, surcharge: Surcharge, cutoff: float) -> Iterator[Indices]:
+    """The best sequence with one stretch in another mode, wherever that might cost less than the cutoff."""
+    problem, steps = prices.problem, np.arange(prices.problem.steps)
+    pool = sorted({problem.initial.mode, *(mode for trial in trials for mode in trial.modes.tolist())})
+    if len(pool) == 1:
+        return
+    edges = {0, problem.steps, *(step for trial in trials for step, _, _ in problem.switches(trial.modes))}
+    edges |= {step + shift for step, _, _ in problem.switches(best.modes) for shift in (-1, 1) if step + shift >= 0}
+    edges |= set(np.flatnonzero(np.diff(problem.regimes, prepend=0)).tolist())
+    stretches = np.array(list(itertools.combinations(sorted(edges), 2)))
+    inside = (steps >= stretches[:, :1]) & (steps < stretches[:, 1:])
+    candidates = np.vstack([np.where(inside, mode, best.modes) for mode in pool])
+
+    relief = np.minimum(best.slack - prices.lower[steps, best.modes], 0).sum()
+
+    def hoped_for(sequences: Indices) -> np.ndarray:
+        before = np.column_stack([np.full(len(sequences), problem.initial.mode), sequences[:, :-1]])
+        # Compressors move as they did, wherever they go on running as they did.
+        moves = ((sequences == best.modes) & (sequences == before)) @ best.costs["compressor_moves"]
+        costs: np.ndarray = (prices.lower[steps, sequences] + problem.network.switching_cost(before, sequences)).sum(axis=1)
+        return costs + moves + relief
+
+    hopes = hoped_for(candidates)
+    candidates, hopes = candidates[hopes < cutoff], hopes[hopes < cutoff]
+    seen = {best.modes.tobytes()}
+    for modes in candidates[np.argsort(hopes + _SUSPICION * surcharge.always[steps, candidates].sum(axis=1), kind="stable")]:
+        if modes.tobytes() in seen or not problem.allows(modes):
+            continue
+        seen.add(modes.tobytes())
+        while (hope := hoped_for(modes[None])[0]) < cutoff and len(unpriced := np.flatnonzero(~prices.exact[steps, modes])):
+            mode = int(modes[unpriced[0]])
+            prices.price(mode, prices.most_telling(mode, unpriced[modes[unpriced] == mode]))
+        if hope < cutoff:
+            yield modes

@@ -1,0 +1,154 @@
+"""Improving the regulator settings of a mode sequence by local search.
+
+A proposal gives one or two regulators another setting. Two cheap bounds, the horizon's duals and a stationary solve,
+say where that could pay. The horizon is solved with it there, and the best stretch is spliced into the incumbent.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from optimizer.cost import step_costs
+from optimizer.lp.duals import least_terms
+from optimizer.lp.settings import BITS, DROP_MAX, DROP_MIN, FLOW_MAX, FLOW_MIN, ONLY_ACTIVE, Region, SettingTables
+from optimizer.methods.fast.horizon import Horizon, Trial
+from optimizer.methods.fast.prices import Prices
+from optimizer.network import Indices
+from schemas.gas import Array
+
+Flips = tuple[tuple[int, int], ...]
+"""(free arc, setting) pairs."""
+
+_UNLIMITED = 1e9
+
+
+def best_splice(old: Array, new: Array, entering: Array, leaving: Array) -> tuple[slice, float]:
+    """The stretch over which `new` saves most, and that saving. All are step costs; the last two hold at its ends.
+
+    >>> best_splice(np.array([1.0, 9, 9, 1]), np.full(4, 2.0), np.full(4, 3.0), np.full(4, 1.0))
+    (slice(1, 3, None), 13.0)
+    """
+    saved = np.cumsum(old - new)
+    opening = old - entering - saved
+    savings = np.maximum.accumulate(opening) + saved + np.append((old - leaving)[1:], 0)
+    last = int(savings.argmax())
+    return slice(int(opening[: last + 1].argmax()), last + 1), float(savings[last])
+
+
+class RegulatorSearch:
+    def __init__(self, horizon: Horizon, prices: Prices) -> None:
+        self._horizon, self._prices, self._problem = horizon, prices, horizon.problem
+        self._tried: set[bytes] = set()
+        self.work = 0.0
+
+    def improve(self, trial: Trial, least_gain: float, may_continue: Callable[[], bool], pairs: bool = True) -> Trial:
+        while may_continue():
+            proposals = itertools.takewhile(lambda _: may_continue(), self._proposals(trial, least_gain, pairs))
+            better = next(filter(None, (self._try(trial, settings, least_gain) for settings in proposals)), None)
+            if better is None:
+                break
+            trial = better
+        return trial
+
+    def _proposals(self, trial: Trial, least_gain: float, pairs: bool) -> Iterator[Indices | None]:
+        """None comes before each, so that the caller can stop between any two."""
+        network, settings = self._problem.network, trial.region.settings
+        gains = self._dual_gains(trial)
+        possible = network.mode_permits[trial.modes] & (settings[..., None] != BITS)
+        singles = [(int(k), int(s)) for k, s in np.argwhere(possible.any(axis=0))]
+        # Settings that the solution nearly obeys already are the likeliest to help.
+        distance = np.where(possible, trial.misfits.unrestricted, np.inf).min(axis=0)
+        singles.sort(key=lambda flip: distance[flip])
+        candidates: list[Flips] = [(flip,) for flip in singles]
+        if pairs:
+            both = [pair for pair in itertools.combinations(singles, 2) if pair[0][0] != pair[1][0]]
+            candidates += sorted(both, key=lambda pair: distance[pair[0]] + distance[pair[1]])
+        for flips in candidates:
+            proposal, gain = settings.copy(), np.zeros(len(settings))
+            for k, s in flips:
+                proposal[possible[:, k, s], k] = BITS[s]
+                gain += gains[:, k, s] * possible[:, k, s]
+            self.work += 0.15
+            yield None
+            yield from self._promising_parts(trial, proposal, gain, least_gain)
+
+    def _dual_gains(self, trial: Trial) -> Array:
+        """Per step, free arc and setting: the most that changing to it could save."""
+        network, layout = self._problem.network, self._horizon.program.layout
+        limits, arcs = network.cached(SettingTables).single, network.free_arcs
+        terms = least_terms(trial.duals[:, layout.flow[arcs], None], limits[..., FLOW_MIN], limits[..., FLOW_MAX])
+        terms += least_terms(trial.duals[:, layout.law[arcs], None], limits[..., DROP_MIN], limits[..., DROP_MAX])
+        gains = np.take_along_axis(terms, trial.solution.choices.settings[..., None], axis=2) - terms
+        # Leaving active also frees the operating point, which the duals of its bounds do not show.
+        gains = np.where(trial.region.settings[..., None] == ONLY_ACTIVE, _UNLIMITED, np.clip(gains, 0, _UNLIMITED))
+        # Moves and line pack link the steps of a phase, so a gain may show at another step than the cost it saves.
+        switched = np.diff(trial.modes, prepend=-1) != 0
+        by_phase: Array = np.add.reduceat(gains, np.flatnonzero(switched))[np.cumsum(switched) - 1]
+        return by_phase
+
+    def _promising_parts(self, trial: Trial, proposal: Indices, gain: Array, least_gain: float) -> Iterator[Indices]:
+        horizon, prices, settings, modes = self._horizon, self._prices, trial.region.settings, trial.modes
+        steps, running = np.arange(len(modes)), trial.slack + trial.moves
+        # Line pack can make a step cheaper than its stationary cost, whatever the settings.
+        relief = np.minimum(trial.slack - prices.lower[steps, modes], 0)
+        floor = prices.lower[steps, modes] + relief
+        old = running + horizon.regulator_changes(settings)
+        within, entering = horizon.regulator_changes(proposal), horizon.regulator_changes(proposal, settings)
+        leaving = trial.slack + horizon.regulator_changes(settings, proposal)
+        differs = (proposal != settings).any(axis=1)
+        leaving += trial.moves * ~np.append(False, differs[:-1])
+        marks = np.column_stack([modes, self._problem.regimes, proposal])
+        run_of = np.cumsum(np.append(True, (marks[1:] != marks[:-1]).any(axis=1)))
+        unchecked = differs.copy()
+        while True:
+            hoped = np.minimum(np.maximum(np.where(differs, running - gain, running), floor), _UNLIMITED)
+            part, saving = best_splice(old, hoped + within, hoped + entering, leaving)
+            if saving < least_gain:
+                return
+            if not unchecked[part].any():
+                for start in [part.start, *self._jumps(trial, part)]:
+                    yield np.where(((steps >= start) & (steps < part.stop))[:, None], proposal, settings)
+                floor[part] = _UNLIMITED
+                continue
+            run = run_of == run_of[part][(running[part] * unchecked[part] + unchecked[part]).argmax()]
+            step = int(np.flatnonzero(run)[np.count_nonzero(run) // 2])
+            bound = prices.bound_with(int(modes[step]), proposal[step], step)
+            floor = np.where(run, np.maximum(floor, bound + relief), floor)
+            unchecked &= ~run
+
+    def _jumps(self, trial: Trial, part: slice) -> list[int]:
+        """Later steps at which a change may do most good: it frees a large move, or comes as the slack sets in."""
+        hours = self._problem.hours
+        rises = np.diff(trial.slack / hours, prepend=0) * hours
+        jumps = np.maximum(trial.moves, rises)[part][1:]
+        worthwhile = 2 * self._problem.network.station.weights.regulator_mode_change
+        return [part.start + 1 + int(index) for index in np.argsort(-jumps, kind="stable")[:2] if jumps[index] > worthwhile]
+
+    def _try(self, trial: Trial, settings: Indices | None, least_gain: float) -> Trial | None:
+        if settings is None or (whole := self._solve(trial, settings, np.inf)) is None:
+            return None
+        old, new = sum(trial.costs.values()) + trial.excess, sum(whole.costs.values()) + whole.excess
+        entering, leaving = self._junctions(trial, whole), self._junctions(whole, trial)
+        part, saving = best_splice(old, new, entering, leaving)
+        best = whole if whole.total < trial.total - least_gain else None
+        if saving > max(trial.total - whole.total, 0) + least_gain / 2:
+            spliced = trial.region.settings.copy()
+            spliced[part] = settings[part]
+            best = self._solve(trial, spliced, min(whole.total, trial.total - least_gain)) or best
+        return best
+
+    def _junctions(self, first: Trial, second: Trial) -> Array:
+        """Per step, the cost of going on with the second after the first. Solved together, their points will meet."""
+        costs = step_costs(self._problem, second.solution, first.solution)
+        for part in ("regulator_moves", "compressor_moves"):
+            costs[part] = np.minimum(costs[part], second.costs[part])
+        total: Array = sum(costs.values()) + second.excess
+        return total
+
+    def _solve(self, trial: Trial, settings: Indices, cutoff: float) -> Trial | None:
+        self._tried.add(trial.modes.tobytes() + trial.region.settings.tobytes())
+        if (key := trial.modes.tobytes() + settings.tobytes()) in self._tried:
+            return None
+        self._tried.add(key)
+        return self._horizon.solve(Region(trial.modes, trial.region.directions, settings), cutoff)

@@ -1,0 +1,129 @@
+"""First regulator settings and flow directions for a mode sequence, found by walking through it step by step.
+
+Each step starts from the one before, so gas that is shut in keeps its pressure. The steps' bases start the horizon.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optimizer.clock import Clock
+from optimizer.lp.branching import TOLERANCE, Misfits
+from optimizer.lp.program import StepBasis
+from optimizer.lp.settings import BITS, Region
+from optimizer.lp.step import StepSolver
+from optimizer.network import Indices, Mask
+from optimizer.problem import Problem
+from optimizer.solution import Point
+from schemas.gas import Array
+
+# Flow directions that differ by less than this stay open for the horizon to decide. It is 2 × 1000 m³/h.
+_ALIKE = 0.2
+# Up to this many rows, the horizon's own iterations cost less than visiting every step.
+_FEW_ROWS = 3000
+_LOOK_AHEAD_HOURS = 4.0
+
+
+class DeadEndError(Exception):
+    def __init__(self, step: int) -> None:
+        self.step = step
+
+
+@dataclass(frozen=True)
+class Walk:
+    region: Region
+    bases: list[StepBasis]
+    every_step: bool
+
+
+@dataclass(frozen=True)
+class _Visit:
+    point: Point
+    settings: Indices
+    directions: Mask
+    rate: float
+    """The cost per hour, without the moves, which are paid once."""
+    basis: StepBasis
+
+
+class Rollout:
+    def __init__(self, problem: Problem, clock: Clock, *, elastic: bool) -> None:
+        self._problem = problem
+        self._solver = StepSolver(problem.one_step(float(np.median(problem.hours))), clock, storage=True, moves=True, elastic=elastic)
+
+    @property
+    def work(self) -> float:
+        return self._solver.program.work
+
+    def walk(self, modes: Indices, expected: Array | None, held: Indices | None = None, thorough: bool = False) -> Walk:
+        """Settings follow `held`, or stay, while the slack is near the `expected` one. With None, they follow regardless."""
+        problem, network, program = self._problem, self._problem.network, self._solver.program
+        every_step = thorough or problem.steps * program.layout.rows > _FEW_ROWS
+        region = Region.open(network, modes)
+        marks = np.column_stack([modes, problem.regimes, *([] if held is None else [held])])
+        # The last step of a phase is visited too, as it sets the pressure of the gas that the switch shuts in.
+        firsts = np.flatnonzero(np.append(True, (marks[1:] != marks[:-1]).any(axis=1)) | np.append(np.diff(modes) != 0, False))
+        point, settings, bases = problem.initial, BITS[problem.initial.settings], []
+        for first, stop in zip(firsts.tolist(), [*firsts[1:].tolist(), problem.steps], strict=True):
+            if held is not None:
+                settings = held[first]
+            held_region = None
+            for step in range(first, stop if every_step else first + 1):
+                program.set_start(point)
+                if held_region and not thorough and (following := self._follow(held_region, step, point)):
+                    point = following
+                    bases.append(program.step_basis())
+                    continue
+                free = Region.open(network, modes[step : step + 1])
+                hours = min(problem.hours[step:stop].sum(), _LOOK_AHEAD_HOURS)
+                rate = None if expected is None else expected[step] / problem.hours[step]
+                visit = self._choose(step, free, settings, rate, hours)
+                point, settings = visit.point, visit.settings
+                region.settings[step:stop], region.directions[step:stop] = settings, visit.directions
+                held_region = Region(free.modes, visit.directions[None], settings[None])
+                bases += [visit.basis] * (1 if every_step else stop - first)
+        return Walk(region, bases, every_step)
+
+    def _follow(self, region: Region, step: int, before: Point) -> Point | None:
+        """The next point with nothing left to choose."""
+        problem, program = self._problem, self._solver.program
+        program.set_demand(problem.pressure_demand[step], problem.flow_demand[step])
+        if program.solve(region) == np.inf:
+            return None
+        values, layout = program.values()[0], program.layout
+        return replace(before, pressure=values[layout.pressure], flow_in=values[layout.flow])
+
+    def _choose(self, step: int, free: Region, wanted: Indices, expected: float | None, hours: float) -> _Visit:
+        """The wanted settings, unless others save more over these hours than changing to them costs."""
+        worthwhile = self._problem.network.station.weights.regulator_mode_change / hours
+        kept = self._visit(step, free, wanted, wanted) if (free.settings & wanted).all() else None
+        if kept and (expected is None or not len(wanted) or kept.rate - expected <= worthwhile):
+            return kept
+        if (best := self._visit(step, free, free.settings[0], wanted)) is None:
+            raise DeadEndError(step)
+        if kept and kept.rate - best.rate <= worthwhile:
+            return kept
+        for k in np.flatnonzero((best.settings != wanted) & (free.settings[0] & wanted > 0)):
+            undone = np.where(np.arange(len(wanted)) == k, wanted, best.settings)
+            other = None if (undone == wanted).all() else self._visit(step, free, undone, wanted)
+            if other and other.rate - best.rate <= worthwhile:
+                best = other
+        return best
+
+    def _visit(self, step: int, free: Region, allowed: Indices, wanted: Indices) -> _Visit | None:
+        problem, program = self._problem, self._solver.program
+        region = Region(free.modes, free.directions, allowed[None])
+        answer = self._solver.solve(region, problem.pressure_demand[step], problem.flow_demand[step], with_basis=True)
+        if (optimum := answer.optimum) is None or optimum.basis is None:
+            return None
+        values, misfits = optimum.values, optimum.misfits
+        if optimum.region is not region:
+            misfits = Misfits.of(problem.network, program.layout, region, values)
+        chosen = BITS[optimum.solution.choices.settings[0]]
+        wanted_fits = misfits.settings[0][wanted[:, None] & BITS > 0] <= TOLERANCE
+        settings = np.where(wanted_fits, wanted, chosen)
+        directions = misfits.directions[0] <= _ALIKE
+        directions[optimum.solution.choices.directions[0]] = True
+        moves = (values[0] * program.costs[0])[program.layout.move].sum()
+        point = replace(optimum.solution.point(0), settings=settings >> 1)
+        return _Visit(point, settings, directions, answer.cost - moves, optimum.basis)

@@ -1,0 +1,125 @@
+"""Exact mode selection with lazy pricing: find the best path on the bounds, price near it, and repeat."""
+
+import math
+
+import numpy as np
+
+from optimizer.methods.fast.path import SwitchClasses, cheapest_path
+from optimizer.methods.fast.prices import Prices
+from optimizer.methods.fast.surcharges import Surcharge
+from optimizer.methods.neighbours import phase_around
+from optimizer.network import Indices
+from schemas.gas import Array
+
+# Among equals, a mode that is already priced wins.
+_UNPRICED = 1e-3
+# Before the path is searched again, rivals are priced up to this share of its cost above it.
+_PATIENCE = 1.0
+# Per hour: among near-equals, the published mode wins.
+_FAVOURITE = 5.0
+_INCREDIBLE = 1e8
+
+
+class Selection:
+    def __init__(self, prices: Prices) -> None:
+        self._prices, self._problem = prices, prices.problem
+        self._classes = self._problem.network.cached(SwitchClasses)
+        self._seen: list[Indices] = []
+        self._surcharge: Surcharge | None = None
+        self.work = 0.0
+
+    def most_credible(self) -> Indices | None:
+        """For when time has run out: the best sequence of modes that were priced on demand like that of their steps."""
+        prices, problem = self._prices, self._problem
+        regimes, current = problem.regimes, problem.initial.mode
+        priced = prices.exact & np.isfinite(prices.lower)
+        credible = np.array([priced[regimes == regime].any(axis=0) for regime in range(regimes[-1] + 1)])[regimes]
+        credible[:, current] = True
+        found = cheapest_path(problem, prices.lower + _INCREDIBLE * ~credible)
+        return found and found[0]
+
+    def cheapest(
+        self,
+        cutoff: float = math.inf,
+        surcharge: Surcharge | None = None,
+        effort: float = math.inf,
+        favourite: Indices | None = None,
+    ) -> Indices | None:
+        """The sequence of least stationary cost, or None if none is below the cutoff or the effort is spent first."""
+        prices, problem, self._surcharge = self._prices, self._problem, surcharge
+        most_work = prices.work + self.work + effort
+        if favourite is not None:
+            bonus = np.zeros_like(prices.lower)
+            bonus[np.arange(problem.steps), favourite] = -_FAVOURITE * problem.hours
+            surcharge = self._surcharge = Surcharge(bonus, np.zeros_like(bonus))
+        steps, least = np.arange(problem.steps), -math.inf
+        while prices.work + self.work < most_work:
+            bound = min([cutoff, *(self.cost_of(path) * (1 + 1e-9) + 1e-6 for path in self._seen[-20:])])
+            found = cheapest_path(problem, self._costs(slice(None), slice(None)), least, bound, surcharge and surcharge.staying)
+            self.work += problem.steps * (0.2 + len(problem.network.mode_ids) * 2e-4)
+            if found is None:
+                return None
+            path, cost = found
+            least = cost - 1
+            if prices.exact[steps, path].all():
+                return path
+            self._seen.append(path.copy())
+            patience = max(_PATIENCE * cost, problem.network.station.weights.mode_change / 2)
+            settled = [self.cost_of(seen) for seen in self._seen[-20:] if prices.exact[steps, seen].all()]
+            limit, start = min([cost + patience, cutoff, *settled]), 0
+            while start < problem.steps and cost <= limit:
+                phase = phase_around(path, start)
+                phase = slice(start, phase.stop)
+                path[phase] = self._settle(path, phase, limit - cost)
+                cost, start = self.cost_of(path), phase.stop
+            if problem.allows(path):
+                self._seen.append(path)
+        return None
+
+    def _costs(self, steps: slice | Indices, modes: slice | Indices) -> Array:
+        costs: Array = self._prices.lower[steps, modes] + _UNPRICED * ~self._prices.exact[steps, modes]
+        return costs + self._surcharge.always[steps, modes] if self._surcharge else costs
+
+    def cost_of(self, path: Indices) -> float:
+        steps = np.arange(len(path))
+        cost = self._costs(steps, path).sum() + self._problem.switching_cost(path)
+        if self._surcharge:
+            cost += self._surcharge.staying[steps, path] @ (np.diff(path, prepend=self._problem.initial.mode) == 0)
+        return float(cost)
+
+    def _settle(self, path: Indices, phase: slice, allowance: float) -> int:
+        """Price modes for one phase, the most promising first, until one is settled or all cost too much more."""
+        prices, mode = self._prices, int(path[phase.start])
+        fixed = self._phase_switching(path, phase)
+        if self._surcharge:
+            fixed += self._surcharge.staying[phase.start + 1 : phase.stop].sum(axis=0)
+        scores = fixed + self._costs(phase, slice(None)).sum(axis=0)
+        limit = scores[mode] + allowance
+        while len(steps := np.flatnonzero(~prices.exact[phase, mode]) + phase.start):
+            step = prices.most_telling(mode, steps)
+            known = prices.lower[step, mode]
+            prices.price(mode, step, enough=2 * known + (limit - scores[mode]) + allowance + 1)
+            family = prices.families.around(mode)
+            scores[family] = fixed[family] + self._costs(phase, family).sum(axis=0)
+            mode = int(scores.argmin()) if np.isfinite(scores).any() else mode
+            if not scores[mode] <= limit or scores[mode] == math.inf:
+                break
+        return mode
+
+    def _phase_switching(self, path: Indices, phase: slice) -> Array:
+        """Per mode, the cost of switching into and out of it for this phase: infinite where there is no time to."""
+        problem, network, timing = self._problem, self._problem.network, self._problem.timing
+        weights, everything = network.station.weights, np.arange(len(network.mode_ids))
+        before = int(path[phase.start - 1]) if phase.start else problem.initial.mode
+        ready = problem.ready_after(path[: phase.start])
+        ready = timing.ready if ready is None else ready
+        duration, moves = self._classes.duration_from(before), everything != before
+        cost: Array = weights.mode_change * moves + weights.unit_start * self._classes.starts(before, everything)
+        possible = ~moves | timing.fits(phase.start, ready, duration)
+        if phase.stop < problem.steps:
+            after, ready_then = int(path[phase.stop]), np.where(moves, timing.ready_after(phase.start, duration), ready)
+            cost += weights.mode_change * (everything != after) + weights.unit_start * self._classes.starts(everything, after)
+            possible &= (everything == after) | timing.fits(phase.stop, ready_then, self._classes.duration_from(after))
+        # This only chooses what to price, so listed transition times can be left to the path search.
+        possible[path[phase.start]] = True
+        return np.where(possible, cost, np.inf)
