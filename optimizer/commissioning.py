@@ -82,7 +82,9 @@ def _unused(station: Station) -> Iterator[Finding]:
 
 def _modes(network: Network) -> Iterator[Finding]:
     start = at_rest(network, 0, usual_pressure(network))
-    solver = StepSolver(Problem.one_hour(start, Linearisation.at(network, start.pressure, start.flow_in, start.flow_out)), Clock())
+    solver = StepSolver(
+        Problem.one_hour(start, Linearisation.at(network, start.pressure, start.flow_in, start.flow_out)), Clock()
+    )
     solver.program.ignore_pressure_demand()
     impossible, idle = [], []
     for mode in np.flatnonzero(network.mode_usable).tolist():

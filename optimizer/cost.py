@@ -51,15 +51,20 @@ def step_costs(problem: Problem, solution: Solution, coming_from: Solution | Non
     pressure_moves = np.abs(solution.pressure - previous(initial.pressure, before.pressure))
     flow_moves = np.abs(solution.flow_in - previous(initial.flow_in, before.flow_in))
     regulator_moves, compressor_moves = (
-        inlet * pressure_moves[:, network.tail[arcs]] + outlet * pressure_moves[:, network.head[arcs]] + flow * flow_moves[:, arcs]
-        for arcs, (inlet, outlet, flow) in zip((network.regulators, network.compressors), move_weights(network), strict=True)
+        inlet * pressure_moves[:, network.tail[arcs]]
+        + outlet * pressure_moves[:, network.head[arcs]]
+        + flow * flow_moves[:, arcs]
+        for arcs, (inlet, outlet, flow) in zip(
+            (network.regulators, network.compressors), move_weights(network), strict=True
+        )
     )
     pressure_slack, flow_slack = slack_costs(problem, solution)
     return {
         "pressure_slack": pressure_slack,
         "flow_slack": flow_slack,
         "mode_changes": weights.mode_change * ~mode_kept,
-        "unit_starts": weights.unit_start * (network.mode_units[modes] & ~network.mode_units[earlier_modes]).sum(axis=1),
+        "unit_starts": weights.unit_start
+        * (network.mode_units[modes] & ~network.mode_units[earlier_modes]).sum(axis=1),
         "regulator_mode_changes": weights.regulator_mode_change * (~setting_kept).sum(axis=1),
         "regulator_moves": (regulator_moves * (setting_kept & (settings == IS_ACTIVE))).sum(axis=1),
         "compressor_moves": (compressor_moves * running_compressors(network, modes)).sum(axis=1) * mode_kept,

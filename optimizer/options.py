@@ -16,7 +16,7 @@ class PlanOptions(Record):
     horizon: str = "12"
     """One of the paper's grids (12, 24, 48, 96) or a list like 4x15m,11x60m."""
     method: Method = "fast"
-    physics: Physics = "linear"
+    physics: Physics = "refined"
     time_limit_s: float | None = Field(default=None, gt=0)
     margin: float = Field(default=0.01, ge=0)
     """The share of its cost that another plan must save to replace the published one."""

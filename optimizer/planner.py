@@ -1,26 +1,34 @@
 """The heart of the program: station + state + forecast + previous plan → recommendation. It does no I/O."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from importlib import import_module
+from typing import Any
 
-from optimizer.advice import alarms as alarm
+from optimizer.advice import alarms
 from optimizer.advice.actions import plan_actions
 from optimizer.advice.changes import changes_since
+from optimizer.advice.gap import gap_to_plan
 from optimizer.advice.reasons import Reasons
 from optimizer.advice.steps import objective, plan_steps, starting_point
+from optimizer.advice.units import energy_mwh, unit_points
 from optimizer.allowance import with_noise_allowance
 from optimizer.check import Verdict, check_plan
 from optimizer.clock import Clock, NoPlanError, OutOfTimeError
+from optimizer.compressors.running import Run
 from optimizer.estimation import estimate_state
 from optimizer.methods.result import Result, WarmStart
 from optimizer.options import PlanOptions
 from optimizer.problem import Problem, build_problem
+from optimizer.refinement import RefinementError, expecting_flow, refine
 from optimizer.warm_start import search_key, warm_start
 from schemas.errors import InputError
 from schemas.forecast import Forecast
 from schemas.recommendation import Alarm, AlarmCode, BasedOn, Recommendation, SolverReport
 from schemas.state import State
 from schemas.station import Station
+
+Method = Callable[[Problem, WarmStart | None, Clock], Result]
 
 
 def plan(
@@ -31,50 +39,23 @@ def plan(
     options: PlanOptions | None = None,
     on_stage: Callable[[str], None] | None = None,
 ) -> Recommendation:
-    """Plan the horizon. A plan is returned only after it has passed the check; otherwise the status is `no_plan`."""
+    """Plan the horizon. A plan is returned only after it has passed the check; otherwise the status is `no_plan`.
+
+    Raises `InputError` if the inputs do not fit the station. `on_stage` is told each stage's name as it begins.
+    """
     options = options or PlanOptions()
-    _method(options)
+    # Imported on use: Pyomo takes a second to load, and the fast method does not need it.
+    method = import_module(f"optimizer.methods.{options.method}").solve
     clock = Clock(options.time_limit_s, on_stage)
     with clock.stage("prepare"):
-        state, forecast = state.for_station(station), forecast.for_station(station)
-        if previous and previous.station != station.id:
-            raise InputError(f"the previous plan is for {previous.station!r}, not for {station.id!r}")
-        estimate = estimate_state(station, state, forecast, previous)
-        state = estimate.state
-        problem = with_noise_allowance(build_problem(station, state, forecast, options.horizon, previous))
-        key = search_key(problem, state, forecast, options)
-        warm = warm_start(problem, previous, key, options)
-        alarms = [
-            *estimate.alarms,
-            *alarm.state_alarms(station, state, forecast),
-            *alarm.transition_alarms(problem, state),
-            *alarm.forecast_alarms(forecast, state.time, problem.times[-1]),
-        ]
-    recommendation = Recommendation(
-        station=station.id,
-        status="no_plan",
-        based_on=BasedOn(state_time=state.time, forecast_issued_at=forecast.issued_at),
-        current=starting_point(problem),
-        transition=problem.transition,
-        alarms=alarms,
-        solver=SolverReport(method=options.method, physics=options.physics, seconds=0, search_key=key),
-    )
+        planning = _Planning(station, state, forecast, previous, options, clock)
     try:
-        problem, result = _solve(problem, warm, options, clock)
-        with clock.stage("explain"):
-            planned = _with_plan(recommendation, problem, result, Reasons(problem, result.solution, state, forecast, previous if result.unchanged else None))
-            planned = planned.with_alarms(*alarm.time_limit_alarms(clock.timed_out, result.rough))
-        with clock.stage("check"):
-            recommendation = _checked(planned, check_plan(station, state, forecast, planned))
+        recommendation = planning.solved_with(method)
     except NoPlanError as error:
-        recommendation = recommendation.without_plan(str(error))
-
+        recommendation = planning.blank.without_plan(str(error))
     stages = {name: round(seconds, 6) for name, seconds in clock.stages.items()}
     timing = {"seconds": round(clock.elapsed, 6), "stages": stages, "timed_out": clock.timed_out}
-    changes = changes_since(previous, recommendation.actions, state.time) if recommendation.steps else []
-    return recommendation.model_copy(
-        update={"changes": changes, "solver": recommendation.solver.model_copy(update=timing)}
-    )
+    return recommendation.model_copy(update={"solver": recommendation.solver.model_copy(update=timing)})
 
 
 def check(station: Station, state: State, forecast: Forecast, recommendation: Recommendation) -> Verdict:
@@ -84,44 +65,97 @@ def check(station: Station, state: State, forecast: Forecast, recommendation: Re
     return check_plan(station, estimate_state(station, state, forecast, recommendation).state, forecast, recommendation)
 
 
-def _method(options: PlanOptions) -> Callable[[Problem, WarmStart | None, Clock], Result]:
-    # Imported on use: Pyomo takes a second to load, and the fast method does not need it.
-    return import_module(f"optimizer.methods.{options.method}").solve  # type: ignore[no-any-return]
+class _Planning:
+    def __init__(
+        self,
+        station: Station,
+        state: State,
+        forecast: Forecast,
+        previous: Recommendation | None,
+        options: PlanOptions,
+        clock: Clock,
+    ) -> None:
+        if previous and previous.station != station.id:
+            raise InputError(f"the previous plan is for {previous.station!r}, not for {station.id!r}")
+        self._station, self._previous, self._options, self._clock = station, previous, options, clock
+        self._forecast = forecast = forecast.for_station(station)
+        estimate = estimate_state(station, state.for_station(station), forecast, previous)
+        self._state = state = estimate.state
+        self._problem = problem = with_noise_allowance(
+            build_problem(station, state, forecast, options.horizon, previous)
+        )
+        key = search_key(problem, state, forecast, options)
+        self._warm = warm_start(problem, previous, key, options)
+        current = starting_point(problem)
+        gap, gap_alarms = gap_to_plan(problem.network, current, previous)
+        self.blank = Recommendation(
+            station=station.id,
+            status="no_plan",
+            based_on=BasedOn(state_time=state.time, forecast_issued_at=forecast.issued_at),
+            current=current,
+            transition=problem.transition,
+            gap=gap,
+            alarms=[
+                *estimate.alarms,
+                *alarms.state_alarms(station, state, forecast),
+                *alarms.transition_alarms(problem, state),
+                *alarms.forecast_alarms(forecast, state.time, problem.times[-1]),
+                *gap_alarms,
+            ],
+            solver=SolverReport(method=options.method, physics=options.physics, seconds=0, search_key=key),
+        )
 
-
-def _solve(problem: Problem, warm: WarmStart | None, options: PlanOptions, clock: Clock
-) -> tuple[Problem, Result]:
-    """The problem as it stands, or else with the least haste that gets a running unit out of service in time."""
-    solve = _method(options)
-    attempts = [problem, *problem.with_hurried_exit()]
-    # The full model ignores transition times, so haste changes nothing for it.
-    for attempt in attempts[:-1] if options.method != "full" else []:
+    def solved_with(self, method: Method) -> Recommendation:
+        if self._options.physics == "linear":
+            return self._recommend(*self._solve(method, self._problem), runs=None)
+        problem, result = self._solve(method, expecting_flow(self._problem))
         try:
-            return attempt, solve(attempt, warm, clock)
-        except OutOfTimeError:
-            raise
-        except NoPlanError:
-            continue
-    last = attempts[-1] if options.method != "full" else problem
-    return last, solve(last, warm, clock)
+            with self._clock.stage("refine"):
+                refined = refine(problem, result.solution, result.bases and result.bases(), result.elastic)
+        except RefinementError as error:
+            message = f"This plan holds in the linear model only, and may overload a unit: {error}."
+            doubt = Alarm(code=AlarmCode.REFINEMENT_FAILED, severity="critical", message=message)
+            return self._recommend(*self._solve(method, self._problem), runs=None).with_alarms(doubt)
+        # The bound is that of another model.
+        return self._recommend(problem, replace(result, solution=refined.solution, lower_bound=None), refined.runs)
 
+    def _solve(self, method: Method, problem: Problem) -> tuple[Problem, Result]:
+        """The problem as it stands, or else with the least haste that gets a running unit out of service in time."""
+        # The full model ignores transition times, so haste changes nothing for it.
+        *attempts, last = [problem, *(problem.with_hurried_exit() if self._options.method != "full" else ())]
+        for attempt in attempts:
+            try:
+                return attempt, method(attempt, self._warm, self._clock)
+            except OutOfTimeError:
+                raise
+            except NoPlanError:
+                continue
+        return last, method(last, self._warm, self._clock)
 
-def _with_plan(empty: Recommendation, problem: Problem, result: Result, reasons: Reasons) -> Recommendation:
-    solution = result.solution
-    solver = empty.solver.model_copy(update={"warm_started": result.warm_started, "lower_bound": result.lower_bound})
-    planned = empty.model_copy(
-        update={
-            "status": "ok",
-            "objective": objective(problem, solution),
-            "steps": plan_steps(problem, solution),
-            "actions": plan_actions(problem, solution, reasons),
-            "solver": solver,
-        }
-    )
-    # The check lets only a degraded plan break a transition time, and says where.
-    hurried = problem.timing.hurried
-    planned = planned.model_copy(update={"status": "degraded"}) if hurried else planned
-    return planned.with_alarms(*alarm.limit_alarms(problem, solution), *alarm.demand_alarms(problem, solution))
+    def _recommend(self, problem: Problem, result: Result, runs: list[Run] | None) -> Recommendation:
+        solution, state, forecast = result.solution, self._state, self._forecast
+        with self._clock.stage("explain"):
+            reasons = Reasons(problem, solution, state, forecast, self._previous if result.unchanged else None)
+            actions, units = plan_actions(problem, solution, reasons), unit_points(problem, runs or [])
+            solver: dict[str, Any] = {"warm_started": result.warm_started, "lower_bound": result.lower_bound}
+            solver["physics"] = "linear" if runs is None else "refined"
+            fields = {
+                # The check lets only a degraded plan break a transition time, and says where.
+                "status": "degraded" if problem.timing.hurried else "ok",
+                "objective": objective(problem, solution),
+                "steps": plan_steps(problem, solution, units),
+                "actions": actions,
+                "changes": changes_since(self._previous, actions, state.time),
+                "energy_mwh": None if runs is None else energy_mwh(problem, units),
+                "solver": self.blank.solver.model_copy(update=solver),
+            }
+            planned = self.blank.model_copy(update=fields).with_alarms(
+                *alarms.limit_alarms(problem, solution),
+                *alarms.demand_alarms(problem, solution),
+                *alarms.time_limit_alarms(self._clock.timed_out, result.rough),
+            )
+        with self._clock.stage("check"):
+            return _checked(planned, check_plan(self._station, state, forecast, planned))
 
 
 def _checked(planned: Recommendation, verdict: Verdict) -> Recommendation:

@@ -70,7 +70,9 @@ class Problem:
     def one_step(self, hours: float = 1.0) -> "Problem":
         """A single step that stores gas as one of this length does, with costs per hour."""
         linear = replace(self.linearisation, line_pack=self.linearisation.line_pack / hours)
-        return replace(Problem.one_hour(self.initial, linear), pressure_min=self.pressure_min, pressure_max=self.pressure_max)
+        return replace(
+            Problem.one_hour(self.initial, linear), pressure_min=self.pressure_min, pressure_max=self.pressure_max
+        )
 
     @cached_property
     def regimes(self) -> Indices:

@@ -18,7 +18,9 @@ from schemas.state import State
 
 def search_key(problem: Problem, state: State, forecast: Forecast, options: PlanOptions) -> str:
     """Changes with everything that calls for a new search, however small: the grid moving on is one such thing."""
-    outages = [outage for outage in forecast.outages if outage.until > problem.now and outage.from_time <= problem.times[-1]]
+    outages = [
+        outage for outage in forecast.outages if outage.until > problem.now and outage.from_time <= problem.times[-1]
+    ]
     facts = (
         problem.network.station.fingerprint,
         problem.times[-1].timestamp(),
@@ -29,7 +31,7 @@ def search_key(problem: Problem, state: State, forecast: Forecast, options: Plan
 
 
 def warm_start(problem: Problem, previous: Recommendation | None, key: str, options: PlanOptions) -> WarmStart | None:
-    if previous is None or previous.objective is None or (choices := _shifted_choices(problem, previous)) is None:
+    if previous is None or previous.objective is None or (choices := shifted_choices(problem, previous)) is None:
         return None
     cost, settled_below = previous.objective.total, -math.inf
     if previous.solver.search_key == key and not previous.solver.timed_out and _only_noise_changed(problem, previous):
@@ -54,7 +56,7 @@ def _only_noise_changed(problem: Problem, previous: Recommendation) -> bool:
     return old.shape == new.shape and bool((np.abs(new - old) <= allowed_gaps(network, old)).all())
 
 
-def _shifted_choices(problem: Problem, previous: Recommendation) -> Choices | None:
+def shifted_choices(problem: Problem, previous: Recommendation) -> Choices | None:
     """The previous plan's choices at this problem's times, or None if the station no longer has them."""
     network = problem.network
     if not previous.steps or previous.steps[-1].time <= problem.now:
@@ -77,5 +79,3 @@ def _shifted_choices(problem: Problem, previous: Recommendation) -> Choices | No
     modes[in_force < 0] = problem.initial.mode
     settings[in_force < 0, : len(network.regulators)] = problem.initial.settings[: len(network.regulators)]
     return Choices(modes, directions, settings)
-
-

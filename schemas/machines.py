@@ -61,7 +61,7 @@ class PistonMap(SpeedRange):
     def volumetric_flow_at(self, speed: float) -> float:
         return self.operating_volume_m3 * speed / 60
 
-    def power_at_torque_limit(self, speed: float) -> float:
+    def power_at_torque_limit(self, speed: Any) -> Any:
         return (self.max_torque_knm or math.inf) * 2 * math.pi * speed / 60
 
 

@@ -35,6 +35,7 @@ class AlarmCode(StrEnum):
     FORECAST_EXPIRED = "forecast_expired"
     UNMET_FLOW = "unmet_flow"
     UNMET_PRESSURE = "unmet_pressure"
+    REFINEMENT_FAILED = "refinement_failed"
     TIME_LIMIT = "time_limit"
     NO_PLAN = "no_plan"
 
@@ -97,9 +98,27 @@ class Demand(Output):
     inflows: dict[Name, float]
 
 
+class UnitPoint(Output):
+    """A running unit. Its pressures are those at the machine, inside its station's losses."""
+
+    compressor_station: Name
+    unit: Name
+    inlet_pressure: float
+    outlet_pressure: float
+    flow: float
+    volumetric_flow_m3_per_s: float
+    pressure_ratio: float
+    speed_per_min: float | None = None
+    power_kw: float
+    power_limit_kw: float
+    surge_margin_percent: float | None = None
+
+
 class Step(Snapshot):
     flow_direction: Name
     demand: Demand | None = None
+    units: list[UnitPoint] = []
+    """With refined physics only."""
 
 
 class Move(Output):
@@ -172,6 +191,8 @@ class Recommendation(Message):
     transition: Transition | None = None
     """The transition that the plan takes as a fact, reported by the plant or assumed from the previous plan."""
     objective: Objective | None = None
+    energy_mwh: float | None = None
+    """The units' shaft energy over the horizon, with refined physics."""
     steps: list[Step] = []
     actions: list[Action] = []
     changes: list[Change] = []

@@ -87,7 +87,9 @@ def transition_alarms(problem: Problem, state: State) -> Iterator[Alarm]:
 
 def time_limit_alarms(timed_out: bool, rough: bool) -> Iterator[Alarm]:
     if timed_out:
-        message = "Time ran out. This is the best valid plan found so far" + ("; a much better one may exist." if rough else ".")
+        message = "Time ran out. This is the best valid plan found so far" + (
+            "; a much better one may exist." if rough else "."
+        )
         yield Alarm(code=AlarmCode.TIME_LIMIT, severity="warning" if rough else "info", message=message)
 
 

@@ -16,13 +16,19 @@ from schemas.recommendation import Reason, Recommendation
 from schemas.state import State
 
 # Looking at every step of a fine grid would take longer than the plan.
-_MOST_STEPS_TRIED = 12
+_MOST_STEPS_TRIED = 8
+# Per hour: a hundredth of a bar.
+_ROUGH = 10.0
 
 
 class Reasons:
-    def __init__(self, problem: Problem, solution: Solution, state: State, forecast: Forecast, same_as: Recommendation | None) -> None:
+    def __init__(
+        self, problem: Problem, solution: Solution, state: State, forecast: Forecast, same_as: Recommendation | None
+    ) -> None:
         """The reasons of `same_as` are kept: it is an earlier plan with these choices, and all but these inputs."""
-        self._known = {(action.kind, action.switch_time): action.reason for action in same_as.actions} if same_as else {}
+        self._known = (
+            {(action.kind, action.switch_time): action.reason for action in same_as.actions} if same_as else {}
+        )
         self._problem, self._solution, self._state, self._forecast = problem, solution, state, forecast
         self._planned = Gaps.of(problem.network, solution, problem.pressure_demand, problem.flow_demand)
 
@@ -78,7 +84,7 @@ class Reasons:
 
     def _gaps(self, step: int, region: Region) -> Gaps | None:
         demand = self._problem.pressure_demand[step : step + 1], self._problem.flow_demand[step : step + 1]
-        solution = self._solver.solve(region, *demand).solution
+        solution = self._solver.solve(region, *demand, gap=_ROUGH).solution
         return solution and Gaps.of(self._problem.network, solution, *demand)
 
     def _miss(
@@ -92,7 +98,9 @@ class Reasons:
                 return Reason(kind="limits", message=f"{staying} breaks a limit from {clock_time(time)}.", time=time)
             worse = gaps.severity[0] - self._planned.severity[step]
             if worse.max() > 1:
-                column = int(worse.argmax())
+                # Gas that is missing says more than the surplus that it leaves elsewhere.
+                short = gaps.amounts[0] * gaps.demand[0] < 0
+                column = int(np.where((worse > 1) & short, worse + worse.max(), worse).argmax())
                 message = f"{staying} would leave {gaps.describe(0, column)}, from {clock_time(time)}."
                 amount = round(float(gaps.amounts[0, column]), 3)
                 return Reason(kind="demand", message=message, element=gaps.element(column), time=time, amount=amount)
@@ -103,7 +111,7 @@ class Reasons:
         time, gaps = self._problem.times[step], self._gaps(step, region)
         if gaps is not None:
             worse = gaps.severity[0] - self._planned.severity[step]
-            if worse[column := int(worse.argmax())] > 0.02:
+            if worse[column := int(worse.argmax())] > 0.05:
                 message = f"It follows the forecast more closely, and avoids {gaps.describe(0, column)} from {clock_time(time)}."
                 amount = round(float(gaps.amounts[0, column]), 3)
                 return Reason(kind="cost", message=message, element=gaps.element(column), time=time, amount=amount)

@@ -43,7 +43,7 @@ class Gaps:
             return f"the pressure at {element} {abs(amount):.2f} bar {side} the forecast {demand:.2f} bar"
         side = "short of" if amount * demand < 0 else "over"
         way = "inflow" if (demand or amount) > 0 else "outflow"
-        return f"the {way} at {element} {abs(amount):.0f} × 1000 m³/h {side} the forecast {abs(demand):.0f}"
+        return f"the {way} at {element} {abs(amount):.{0 if abs(amount) >= 10 else 1}f} × 1000 m³/h {side} the forecast {abs(demand):.0f}"
 
 
 def runs(flags: Mask) -> list[slice]:

@@ -9,15 +9,18 @@ from optimizer.cost import step_costs
 from optimizer.network import REGULATOR_SETTINGS, Network
 from optimizer.problem import Problem
 from optimizer.solution import Choices, Solution
-from schemas.recommendation import Demand, Objective, Snapshot, Step
+from schemas.recommendation import Demand, Objective, Snapshot, Step, UnitPoint
 
 _PRESSURE_DECIMALS = 6
 _FLOW_DECIMALS = 5
 
 
-def plan_steps(problem: Problem, solution: Solution) -> list[Step]:
+def plan_steps(problem: Problem, solution: Solution, units: list[list[UnitPoint]]) -> list[Step]:
     network = problem.network
-    pressures, inflows = problem.pressure_demand.round(_FLOW_DECIMALS).tolist(), problem.flow_demand.round(_FLOW_DECIMALS).tolist()
+    pressures, inflows = (
+        problem.pressure_demand.round(_FLOW_DECIMALS).tolist(),
+        problem.flow_demand.round(_FLOW_DECIMALS).tolist(),
+    )
     # Validating tens of thousands of our own numbers would take longer than a warm solve.
     return [
         Step.model_construct(
@@ -27,6 +30,7 @@ def plan_steps(problem: Problem, solution: Solution) -> list[Step]:
                 pressures=dict(zip(network.boundary_ids, pressures[t], strict=True)),
                 inflows=dict(zip(network.group_ids, inflows[t], strict=True)),
             ),
+            units=units[t],
             **fields,
         )
         for t, fields in enumerate(_snapshots(network, solution))
@@ -35,7 +39,9 @@ def plan_steps(problem: Problem, solution: Solution) -> list[Step]:
 
 def starting_point(problem: Problem) -> Snapshot:
     network, point = problem.network, problem.initial
-    inflow = np.bincount(network.tail, point.flow_in, len(point.pressure)) - np.bincount(network.head, point.flow_out, len(point.pressure))
+    inflow = np.bincount(network.tail, point.flow_in, len(point.pressure)) - np.bincount(
+        network.head, point.flow_out, len(point.pressure)
+    )
     choices = Choices(np.array([point.mode]), np.zeros(1, dtype=np.intp), point.settings[None])
     values = point.pressure, point.flow_in, point.flow_out, inflow[network.boundary_nodes]
     (fields,) = _snapshots(network, Solution(choices, *(array[None] for array in values)))
@@ -54,7 +60,9 @@ def _snapshots(network: Network, solution: Solution) -> Iterator[dict[str, Any]]
             flows[a] = flows[a], flows_out[t][a]
         yield {
             "operation_mode": network.mode_ids[solution.choices.modes[t]],
-            "regulators": {name: REGULATOR_SETTINGS[s] for name, s in zip(network.station.regulators, settings, strict=False)},
+            "regulators": {
+                name: REGULATOR_SETTINGS[s] for name, s in zip(network.station.regulators, settings, strict=False)
+            },
             "pressures": dict(zip(network.node_ids, pressures[t], strict=True)),
             "flows": dict(zip(network.arc_ids, flows, strict=True)),
             "inflows": dict(zip(network.boundary_ids, inflows[t], strict=True)),

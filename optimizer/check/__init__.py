@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from optimizer.check.costs import check_costs, derive_costs
 from optimizer.check.hydraulics import check_hydraulics
 from optimizer.check.limits import check_limits
+from optimizer.check.machines import check_machines
 from optimizer.check.schedule import check_schedule
 from optimizer.check.table import PlanTable, Violation, check_structure
 from schemas.forecast import Forecast
@@ -36,6 +37,7 @@ def check_plan(station: Station, state: State, forecast: Forecast, plan: Recomme
     found = [
         *check_hydraulics(table),
         *check_limits(table),
+        *check_machines(table),
         *check_schedule(table, forecast),
         *check_costs(plan, costs),
     ]

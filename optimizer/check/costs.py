@@ -20,8 +20,9 @@ def derive_costs(table: PlanTable, forecast: Forecast) -> dict[str, float]:
     station, weights = table.station, table.station.weights
     pressures = forecast.interpolate((forecast.pressures[node] for node in station.boundaries), table.times).T
     inflows = forecast.interpolate((forecast.inflows[group] for group in station.fence_groups), table.times).T
-    missed_pressure = abs(pressures - [table.pressure[node] for node in station.boundaries])
-    missed_flow = abs(inflows - [sum(table.inflow[n] for n in nodes) for nodes in station.fence_groups.values()])
+    missed_pressure = abs(pressures - table.pressure[[table.node[node] for node in station.boundaries]])
+    planned = dict(zip(station.boundaries, table.inflow, strict=True))
+    missed_flow = abs(inflows - [sum(planned[n] for n in nodes) for nodes in station.fence_groups.values()])
 
     modes = [table.state.operation_mode or "", *(step.operation_mode for step in table.plan.steps)]
     switches = [(before, after) for before, after in pairwise(modes) if before != after]
@@ -38,27 +39,23 @@ def derive_costs(table: PlanTable, forecast: Forecast) -> dict[str, float]:
         "compressor_moves": 0.0,
     }
     for name in station.regulators:
-        setting = table.setting[name]
+        setting = table.setting[table.arc[name]]
         kept = setting == np.array([table.state.regulators[name], *setting[:-1]])
         prices = weights.regulator_inlet_pressure, weights.regulator_outlet_pressure, weights.regulator_flow
         costs["regulator_mode_changes"] += weights.regulator_mode_change * (~kept).sum()
         costs["regulator_moves"] += _move_costs(table, name, prices)[kept & (setting == ACTIVE)].sum()
     mode_kept = np.array([before == after for before, after in pairwise(modes)])
     for name in station.compressor_stations:
-        running = (table.setting[name] != CLOSED) & (table.setting[name] != BYPASS)
+        running = (table.setting[table.arc[name]] != CLOSED) & (table.setting[table.arc[name]] != BYPASS)
         prices = weights.compressor_inlet_pressure, weights.compressor_outlet_pressure, weights.compressor_flow
         costs["compressor_moves"] += _move_costs(table, name, prices)[mode_kept & running].sum()
     return {part: float(cost) for part, cost in costs.items()} | {"total": float(sum(costs.values()))}
 
 
 def _move_costs(table: PlanTable, name: str, prices: tuple[float, float, float]) -> Array:
-    arc = table.station.arcs[name]
-    measured = (
-        table.measured_pressure(arc.from_node),
-        table.measured_pressure(arc.to_node),
-        table.measured_flows(name)[0],
-    )
-    points = np.column_stack([measured, [*table.ends(name), table.flow_in[name]]])
+    a = table.arc[name]
+    measured = table.measured_inlet[a], table.measured_outlet[a], table.measured_flow_in[a]
+    points = np.hstack([measured, [table.inlet[a], table.outlet[a], table.flow_in[a]]])
     costs: Array = np.array(prices) @ abs(points[:, 1:] - points[:, :-1])
     return costs
 

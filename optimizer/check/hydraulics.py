@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from optimizer import physics
-from optimizer.check.table import FLOW_TOLERANCE, PRESSURE_TOLERANCE, PlanTable, Violation
+from optimizer.check.table import FLOW_TOLERANCE, FLOW_UNIT, PRESSURE_TOLERANCE, PlanTable, Violation, column
 from schemas.arcs import Pipe, Resistor, ShortPipe
 
 NONLINEAR_TOLERANCE = 0.01
@@ -15,65 +15,72 @@ _ROUNDING_BAR = 1e-5
 
 
 def check_hydraulics(table: PlanTable) -> Iterator[Violation]:
-    surplus = {node: table.inflow.get(node, np.zeros(len(table.times))) for node in table.station.nodes}
-    for name, arc in table.station.arcs.items():
-        surplus[arc.from_node] = surplus[arc.from_node] - table.flow_in[name]
-        surplus[arc.to_node] = surplus[arc.to_node] + table.flow_out[name]
-        inlet, outlet = table.ends(name)
-        if isinstance(arc, Pipe):
-            yield from _check_pipe(table, name, arc)
-        elif isinstance(arc, Resistor):
-            yield from _check_resistor(table, name, arc)
-        elif isinstance(arc, ShortPipe):
-            yield from table.exceeds("equal pressure", name, abs(inlet - outlet), PRESSURE_TOLERANCE, "bar")
-    for node, flow in surplus.items():
-        yield from table.exceeds("flow balance", node, abs(flow), FLOW_TOLERANCE, "× 1000 m³/h")
+    station = table.station
+    surplus = np.zeros_like(table.pressure)
+    surplus[[table.node[name] for name in station.boundaries]] = table.inflow
+    np.add.at(surplus, table.tail, -table.flow_in)
+    np.add.at(surplus, table.head, table.flow_out)
+    yield from table.exceeds("flow balance", station.nodes, abs(surplus), FLOW_TOLERANCE, FLOW_UNIT)
+    short_pipes = station.arcs_of(ShortPipe)
+    across = abs(table.inlet - table.outlet)[table.rows(short_pipes)]
+    yield from table.exceeds("equal pressure", short_pipes, across, PRESSURE_TOLERANCE, "bar")
+    yield from _check_pipes(table)
+    yield from _check_resistors(table)
 
 
-def end_resistances(table: PlanTable, name: str, inlet_shape: float, outlet_shape: float) -> tuple[Any, Any, Any]:
-    """Bar per unit of flow at each end of an arc, and z: at the measured state, or for refined physics as planned."""
-    arc, gas = table.station.arcs[name], table.station.gas
-    pressures: Any = table.measured_pressure(arc.from_node), table.measured_pressure(arc.to_node)
-    flows: Any = table.measured_flows(name)
-    if table.plan.solver.physics == "refined":
-        pressures, flows = np.maximum(table.ends(name), 0.1), (table.flow_in[name], table.flow_out[name])
-    z = physics.mean_compressibility(gas, *pressures)
-    at_inlet = physics.resistance(gas, inlet_shape, flows[0], pressures[0], z)
-    return at_inlet, physics.resistance(gas, outlet_shape, flows[1], pressures[1], z), z
+def end_resistances(table: PlanTable, rows: list[int], inlet_shape: Any, outlet_shape: Any) -> tuple[Any, Any, Any]:
+    """Bar per unit of flow at each end of some arcs, and z: at the measured state, or for refined physics as planned."""
+    measured = table.measured_inlet, table.measured_outlet, table.measured_flow_in, table.measured_flow_out
+    planned = np.maximum(table.inlet, 0.1), np.maximum(table.outlet, 0.1), table.flow_in, table.flow_out
+    inlet, outlet, flow_in, flow_out = (values[rows] for values in (planned if table.refined else measured))
+    gas = table.station.gas
+    z = physics.mean_compressibility(gas, inlet, outlet)
+    return (
+        physics.resistance(gas, inlet_shape, flow_in, inlet, z),
+        physics.resistance(gas, outlet_shape, flow_out, outlet, z),
+        z,
+    )
 
 
 def _drop_tolerance(table: PlanTable) -> float:
-    return NONLINEAR_TOLERANCE if table.plan.solver.physics == "refined" else PRESSURE_TOLERANCE
+    return NONLINEAR_TOLERANCE if table.refined else PRESSURE_TOLERANCE
 
 
-def _check_pipe(table: PlanTable, name: str, pipe: Pipe) -> Iterator[Violation]:
-    gas, nodes = table.station.gas, table.station.nodes
-    inlet, outlet = table.ends(name)
-    flow_in, flow_out, mean = table.flow_in[name], table.flow_out[name], (inlet + outlet) / 2
+def _check_pipes(table: PlanTable) -> Iterator[Violation]:
+    gas, nodes, pipes = table.station.gas, table.station.nodes, table.station.arcs_of(Pipe)
+    rows = table.rows(pipes)
+    inlet, outlet, flow_in, flow_out = table.inlet[rows], table.outlet[rows], table.flow_in[rows], table.flow_out[rows]
+    mean = (inlet + outlet) / 2
 
-    shape = physics.pipe_shape(pipe.length_m, pipe.diameter_m, pipe.roughness_m)
-    at_inlet, at_outlet, z = end_resistances(table, name, shape, shape)
-    climb = physics.gravity(gas, nodes[pipe.to_node].height_m - nodes[pipe.from_node].height_m, z)
+    shape = column(physics.pipe_shape(pipe.length_m, pipe.diameter_m, pipe.roughness_m) for pipe in pipes.values())
+    at_inlet, at_outlet, z = end_resistances(table, rows, shape, shape)
+    climb = physics.gravity(
+        gas, column(nodes[p.to_node].height_m - nodes[p.from_node].height_m for p in pipes.values()), z
+    )
     residual = inlet - outlet - (at_inlet * flow_in + at_outlet * flow_out) / 2 - climb * mean
-    yield from table.exceeds("pipe momentum", name, abs(residual), _drop_tolerance(table), "bar")
+    yield from table.exceeds("pipe momentum", pipes, abs(residual), _drop_tolerance(table), "bar")
 
-    measured = table.measured_pressure(pipe.from_node), table.measured_pressure(pipe.to_node)
-    volume = pipe.length_m * physics.cross_section(pipe.diameter_m)
+    measured = table.measured_inlet[rows], table.measured_outlet[rows]
+    volume = column(pipe.length_m * physics.cross_section(pipe.diameter_m) for pipe in pipes.values())
     flow_per_bar = physics.line_pack(gas, volume, physics.mean_compressibility(gas, *measured)) / table.hours
-    before = np.concatenate([[sum(measured) / 2], mean[:-1]])
+    before = np.hstack([sum(measured) / 2, mean[:, :-1]])
     residual = flow_in - flow_out - flow_per_bar * (mean - before)
-    tolerance = FLOW_TOLERANCE + _ROUNDING_BAR * flow_per_bar
-    yield from table.exceeds("pipe continuity", name, abs(residual), tolerance, "× 1000 m³/h")
+    yield from table.exceeds(
+        "pipe continuity", pipes, abs(residual), FLOW_TOLERANCE + _ROUNDING_BAR * flow_per_bar, FLOW_UNIT
+    )
 
 
-def _check_resistor(table: PlanTable, name: str, resistor: Resistor) -> Iterator[Violation]:
-    inlet, outlet = table.ends(name)
-    drop, flow = inlet - outlet, table.flow_in[name]
-    if (loss := resistor.pressure_loss_bar) is not None:
-        error = np.where(abs(flow) <= FLOW_TOLERANCE, abs(drop) - loss, abs(drop - np.sign(flow) * loss))
-        yield from table.exceeds("fixed pressure loss", name, error, PRESSURE_TOLERANCE, "bar")
-    elif resistor.drag_factor is not None and resistor.diameter_m is not None:
-        shape = physics.drag_shape(resistor.drag_factor, resistor.diameter_m)
-        at_inlet, at_outlet, _ = end_resistances(table, name, shape, shape)
-        error = abs(drop - (at_inlet + at_outlet) / 2 * flow)
-        yield from table.exceeds("resistor drop", name, error, _drop_tolerance(table), "bar")
+def _check_resistors(table: PlanTable) -> Iterator[Violation]:
+    resistors, drop = table.station.arcs_of(Resistor), table.inlet - table.outlet
+    for name, resistor in resistors.items():
+        if (loss := resistor.pressure_loss_bar) is not None:
+            across, flow = drop[table.arc[name]], table.flow_in[table.arc[name]]
+            error = np.where(abs(flow) <= FLOW_TOLERANCE, abs(across) - loss, abs(across - np.sign(flow) * loss))
+            yield from table.exceeds("fixed pressure loss", [name], error, PRESSURE_TOLERANCE, "bar")
+    shapes = {
+        name: physics.drag_shape(r.drag_factor or 0, r.diameter_m) for name, r in resistors.items() if r.diameter_m
+    }
+    rows, shape = table.rows(shapes), column(shapes.values())
+    at_inlet, at_outlet, _ = end_resistances(table, rows, shape, shape)
+    error = abs(drop[rows] - (at_inlet + at_outlet) / 2 * table.flow_in[rows])
+    yield from table.exceeds("resistor drop", shapes, error, _drop_tolerance(table), "bar")

@@ -1,6 +1,6 @@
 """Limits of nodes, elements and flow directions."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -8,72 +8,78 @@ import numpy as np
 
 from optimizer import physics
 from optimizer.check.hydraulics import NONLINEAR_TOLERANCE, end_resistances
-from optimizer.check.table import FLOW_TOLERANCE, PRESSURE_TOLERANCE, PlanTable, Violation
+from optimizer.check.table import FLOW_TOLERANCE, FLOW_UNIT, PRESSURE_TOLERANCE, PlanTable, Violation, column
 from optimizer.compressors.ranges import station_ranges
 from schemas.arcs import ACTIVE, BYPASS, CLOSED, OPEN, CompressorStation, Regulator, Valve
 from schemas.gas import Array
 from schemas.recommendation import AlarmCode
 
-_FLOW = "× 1000 m³/h"
-
 
 def check_limits(table: PlanTable) -> Iterator[Violation]:
-    yield from _check_nodes(table)
+    station, arcs, setting = table.station, table.station.arcs, table.setting
+    lowest, highest = (
+        column(n.pressure_min for n in station.nodes.values()),
+        column(n.pressure_max for n in station.nodes.values()),
+    )
+    yield from _pressure_limit(
+        table, "pressure limit", station.nodes, np.maximum(lowest - table.pressure, table.pressure - highest)
+    )
     yield from _check_directions(table)
-    for name, arc in table.station.arcs.items():
-        flows = np.array([table.flow_in[name], table.flow_out[name]])
-        outside = np.maximum(arc.flow_min - flows, flows - arc.flow_max).max(axis=0)
-        if (setting := table.setting.get(name)) is not None:
-            outside = np.where(setting == CLOSED, abs(flows[0]), outside)
-            inlet, outlet = table.ends(name)
-            difference = abs(inlet - outlet) * ((setting == OPEN) | (setting == BYPASS))
-            yield from table.exceeds("equal pressure", name, difference, PRESSURE_TOLERANCE, "bar")
-        yield from table.exceeds("flow limit", name, outside, FLOW_TOLERANCE, _FLOW)
-        if isinstance(arc, Valve) and arc.pressure_difference_max_bar is not None:
-            excess = abs(np.subtract(*table.ends(name))) - arc.pressure_difference_max_bar
-            yield from _pressure_limit(table, "valve rating", name, excess)
-        elif isinstance(arc, Regulator):
-            yield from _check_regulator(table, name, arc)
-        elif isinstance(arc, CompressorStation):
-            yield from _check_compressor_station(table, name, arc)
+
+    least, most = column(arc.flow_min for arc in arcs.values()), column(arc.flow_max for arc in arcs.values())
+    outside = np.maximum(
+        least - np.minimum(table.flow_in, table.flow_out), np.maximum(table.flow_in, table.flow_out) - most
+    )
+    yield from table.exceeds(
+        "flow limit", arcs, np.where(setting == CLOSED, abs(table.flow_in), outside), FLOW_TOLERANCE, FLOW_UNIT
+    )
+    across = abs(table.inlet - table.outlet)
+    yield from table.exceeds(
+        "equal pressure", arcs, across * ((setting == OPEN) | (setting == BYPASS)), PRESSURE_TOLERANCE, "bar"
+    )
+    ratings = {
+        name: rating
+        for name, valve in station.arcs_of(Valve).items()
+        if (rating := valve.pressure_difference_max_bar) is not None
+    }
+    yield from _pressure_limit(table, "valve rating", ratings, across[table.rows(ratings)] - column(ratings.values()))
+    for name, regulator in station.regulators.items():
+        yield from _check_regulator(table, name, regulator)
+    for name, compressor_station in station.compressor_stations.items():
+        yield from _check_compressor_station(table, name, compressor_station)
     for step, mode in zip(table.plan.steps, table.modes, strict=True):
         for name, way in mode.arc_directions.items():
             if min(flow if way == "forward" else -flow for flow in step.flow_at_ends(name)) < -FLOW_TOLERANCE:
                 yield Violation("arc direction", f"the mode allows only {way} flow", name, step.time)
 
 
-def _pressure_limit(table: PlanTable, rule: str, element: str, excess: Array) -> Iterator[Violation]:
+def _pressure_limit(table: PlanTable, rule: str, elements: Collection[str], excess: Array) -> Iterator[Violation]:
     """A limit that a degraded plan may break, as far and as long as one of its alarms says."""
-    if excess.max() <= PRESSURE_TOLERANCE:
-        return
-    declared = np.zeros(len(excess))
-    for alarm in table.plan.alarms:
-        if (alarm.code, alarm.element) == (AlarmCode.PRESSURE_LIMIT_RELAXED, element) and alarm.time and alarm.until:
-            declared[[alarm.time <= time <= alarm.until for time in table.times]] = alarm.amount or 0
-    covered = bool((excess - declared <= PRESSURE_TOLERANCE).all())
-    for violation in table.exceeds(rule, element, excess, PRESSURE_TOLERANCE, "bar"):
-        yield replace(violation, declared=covered)
-
-
-def _check_nodes(table: PlanTable) -> Iterator[Violation]:
-    for name, node in table.station.nodes.items():
-        pressure = table.pressure[name]
-        excess = np.maximum(node.pressure_min - pressure, pressure - node.pressure_max)
-        yield from _pressure_limit(table, "pressure limit", name, excess)
+    for violation in table.exceeds(rule, elements, excess, PRESSURE_TOLERANCE, "bar"):
+        declared = np.zeros(len(table.times))
+        for alarm in table.plan.alarms:
+            if (
+                (alarm.code, alarm.element) == (AlarmCode.PRESSURE_LIMIT_RELAXED, violation.element)
+                and alarm.time
+                and alarm.until
+            ):
+                declared[[alarm.time <= time <= alarm.until for time in table.times]] = alarm.amount or 0
+        undeclared = excess[list(elements).index(violation.element or "")] - declared
+        yield replace(violation, declared=bool((undeclared <= PRESSURE_TOLERANCE).all()))
 
 
 def _check_directions(table: PlanTable) -> Iterator[Violation]:
-    for name, boundary in table.station.boundaries.items():
-        inflow = table.inflow[name]
-        is_entry = np.array([name in direction.entries for direction in table.directions])
-        is_exit = np.array([name in direction.exits for direction in table.directions])
-        outside = np.maximum(boundary.inflow_min - inflow, inflow - boundary.inflow_max)
-        yield from table.exceeds("inflow limit", name, outside, FLOW_TOLERANCE, _FLOW)
-        against = np.maximum(inflow * ~is_entry, -inflow * ~is_exit)
-        yield from table.exceeds("flow direction", name, against, FLOW_TOLERANCE, _FLOW)
-        if boundary.exit_pressure_max is not None:
-            excess = (table.pressure[name] - boundary.exit_pressure_max) * is_exit
-            yield from _pressure_limit(table, "exit pressure", name, excess)
+    names, limits, inflow = table.station.boundaries, table.station.boundaries.values(), table.inflow
+    is_entry = np.array([[name in direction.entries for direction in table.directions] for name in names])
+    is_exit = np.array([[name in direction.exits for direction in table.directions] for name in names])
+    outside = np.maximum(column(b.inflow_min for b in limits) - inflow, inflow - column(b.inflow_max for b in limits))
+    yield from table.exceeds("inflow limit", names, outside, FLOW_TOLERANCE, FLOW_UNIT)
+    yield from table.exceeds(
+        "flow direction", names, np.maximum(inflow * ~is_entry, -inflow * ~is_exit), FLOW_TOLERANCE, FLOW_UNIT
+    )
+    highest = column(np.inf if b.exit_pressure_max is None else b.exit_pressure_max for b in limits)
+    excess = np.where(is_exit, table.pressure[[table.node[name] for name in names]] - highest, 0)
+    yield from _pressure_limit(table, "exit pressure", names, excess)
     for step, mode, direction in zip(table.plan.steps, table.modes, table.directions, strict=True):
         if step.flow_direction not in mode.flow_directions:
             message = f"{step.operation_mode!r} does not allow it"
@@ -87,15 +93,15 @@ def _check_directions(table: PlanTable) -> Iterator[Violation]:
 
 
 def _check_regulator(table: PlanTable, name: str, arc: Regulator) -> Iterator[Violation]:
-    setting, flow = table.setting[name], table.flow_in[name]
+    a = table.arc[name]
+    setting, flow = table.setting[a], table.flow_in[a]
     for time, mode, chosen in zip(table.times, table.modes, setting.tolist(), strict=True):
         if chosen not in arc.settings or not mode.permits(name, chosen):
             yield Violation("regulator setting", f"{chosen} is not allowed", name, time)
     backwards = -flow * ~((setting == BYPASS) & arc.reverse_bypass)
-    yield from table.exceeds("flap trap", name, backwards, FLOW_TOLERANCE, _FLOW)
+    yield from table.exceeds("flap trap", [name], backwards, FLOW_TOLERANCE, FLOW_UNIT)
 
-    inlet, outlet = table.ends(name)
-    inlet, outlet = inlet - arc.pressure_loss_in_bar, outlet + arc.pressure_loss_out_bar
+    inlet, outlet = table.inlet[a] - arc.pressure_loss_in_bar, table.outlet[a] + arc.pressure_loss_out_bar
     excesses: list[Any] = [arc.pressure_drop_min_bar - (inlet - outlet)]
     if arc.pressure_drop_max_bar is not None:
         excesses.append(inlet - outlet - arc.pressure_drop_max_bar)
@@ -104,25 +110,26 @@ def _check_regulator(table: PlanTable, name: str, arc: Regulator) -> Iterator[Vi
     if arc.outlet_pressure_max is not None:
         excesses.append(outlet - arc.outlet_pressure_max)
     excess = np.max(excesses, axis=0) * (setting == ACTIVE)
-    yield from table.exceeds("regulator range", name, excess, PRESSURE_TOLERANCE, "bar")
+    yield from table.exceeds("regulator range", [name], excess, PRESSURE_TOLERANCE, "bar")
 
 
 def machine_points(table: PlanTable, name: str, arc: CompressorStation) -> Array:
     """Per step: (inlet pressure, outlet pressure, flow) at the machines, inside the station's losses."""
     shapes = (physics.drag_shape(d.drag_factor, d.diameter_m) if d else 0.0 for d in (arc.drag_in, arc.drag_out))
-    at_inlet, at_outlet, _ = end_resistances(table, name, *shapes)
-    (inlet, outlet), flow = table.ends(name), table.flow_in[name]
-    inlet = inlet - arc.pressure_loss_in_bar - at_inlet * flow
-    return np.column_stack([inlet, outlet + arc.pressure_loss_out_bar + at_outlet * flow, flow])
+    rows = table.rows([name])
+    at_inlet, at_outlet, _ = end_resistances(table, rows, *shapes)
+    flow = table.flow_in[rows]
+    inlet = table.inlet[rows] - arc.pressure_loss_in_bar - at_inlet * flow
+    return np.vstack([inlet, table.outlet[rows] + arc.pressure_loss_out_bar + at_outlet * flow, flow]).T
 
 
 def _check_compressor_station(table: PlanTable, name: str, arc: CompressorStation) -> Iterator[Violation]:
-    setting = table.setting[name]
+    setting = table.setting[table.arc[name]]
     if not (used := sorted(set(setting.tolist()) & arc.configurations.keys())):
         return
     ranges, points = station_ranges(table.station, name), machine_points(table, name, arc)
-    z = table.station.gas.compressibility(table.measured_pressure(arc.from_node))
-    has_drag = (arc.drag_in or arc.drag_out) and table.plan.solver.physics == "refined"
+    z = table.station.gas.compressibility(float(table.measured_inlet[table.arc[name], 0]))
+    has_drag = (arc.drag_in or arc.drag_out) and table.refined
     for configuration in used:
         if configuration in ranges.unusable:
             yield Violation("compressor range", f"{configuration!r} is {ranges.unusable[configuration]}", name)
@@ -130,4 +137,4 @@ def _check_compressor_station(table: PlanTable, name: str, arc: CompressorStatio
         facets = ranges.configurations[configuration].facets(z)
         outside = (points @ facets[:, :3].T + facets[:, 3]).max(axis=1) * (setting == configuration)
         tolerance = NONLINEAR_TOLERANCE if has_drag else PRESSURE_TOLERANCE
-        yield from table.exceeds("compressor range", name, outside, tolerance, "bar")
+        yield from table.exceeds("compressor range", [name], outside, tolerance, "bar")

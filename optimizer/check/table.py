@@ -1,6 +1,6 @@
 """A plan laid out by element, and the faults that keep it from being read at all."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from schemas.arcs import Pipe
+from schemas.arcs import CLOSED, Pipe
 from schemas.base import format_time
 from schemas.forecast import Forecast
 from schemas.gas import Array
@@ -19,6 +19,7 @@ from schemas.units import SECONDS_PER_HOUR, STANDARD_UNITS
 
 PRESSURE_TOLERANCE = 1e-4
 FLOW_TOLERANCE = 1e-3
+FLOW_UNIT = "× 1000 m³/h"
 
 
 @dataclass(frozen=True)
@@ -35,46 +36,57 @@ class Violation:
 
 
 class PlanTable:
-    """Each series has one value per step."""
+    """Arrays have a row per node, arc or boundary node, in the station's order, and a column per step."""
 
     def __init__(self, station: Station, state: State, plan: Recommendation) -> None:
         self.station, self.state, self.plan = station, state, plan
         steps = plan.steps
+        self.refined = plan.solver.physics == "refined"
         self.times = [step.time for step in steps]
         self.hours = np.diff([time.timestamp() for time in (state.time, *self.times)]) / SECONDS_PER_HOUR
         self.modes = [station.operation_modes[step.operation_mode] for step in steps]
         self.directions = [station.flow_directions[step.flow_direction] for step in steps]
-        self.pressure = self._series(station.nodes, [step.pressures for step in steps])
-        self.inflow = self._series(station.boundaries, [step.inflows for step in steps])
-        self.flow_in: dict[str, Array] = {}
-        self.flow_out: dict[str, Array] = {}
-        for name in station.arcs:
-            flows = np.array([step.flows[name] for step in steps]).reshape(len(steps), -1)
-            self.flow_in[name], self.flow_out[name] = flows[:, 0], flows[:, -1]
-        self.setting = {name: np.array([step.regulators[name] for step in steps]) for name in station.regulators}
-        self.setting |= {
-            name: np.array([mode.setting(name) for mode in self.modes]) for name in station.switched_elements
-        }
+        self.node = {name: row for row, name in enumerate(station.nodes)}
+        self.arc = {name: row for row, name in enumerate(station.arcs)}
+        self.tail = np.array([self.node[arc.from_node] for arc in station.arcs.values()])
+        self.head = np.array([self.node[arc.to_node] for arc in station.arcs.values()])
 
-    @staticmethod
-    def _series(names: Collection[str], steps: list[dict[str, float]]) -> dict[str, Array]:
-        return dict(zip(names, np.array([[step[name] for step in steps] for name in names]), strict=True))
+        self.pressure = np.array([[step.pressures[name] for name in station.nodes] for step in steps]).T
+        self.inflow = np.array([[step.inflows[name] for name in station.boundaries] for step in steps]).T
+        self.inlet, self.outlet = self.pressure[self.tail], self.pressure[self.head]
+        flows = [[step.flows[name] for name in station.arcs] for step in steps]
+        self.flow_in, self.flow_out = (
+            np.array([[flow[end] if isinstance(flow, tuple) else flow for flow in row] for row in flows]).T
+            for end in (0, 1)
+        )
+        self.setting = np.full(self.flow_in.shape, "", dtype=object)
+        for name in station.regulators:
+            self.setting[self.arc[name]] = [step.regulators[name] for step in steps]
+        for name in station.switched_elements:
+            self.setting[self.arc[name]] = [mode.elements.get(name, CLOSED) for mode in self.modes]
 
-    def measured_pressure(self, node: str) -> float:
-        return self.state.pressures[node] or 0.0
+        measured = np.array([[state.pressures[name]] for name in station.nodes], dtype=float)
+        self.measured_inlet, self.measured_outlet = measured[self.tail], measured[self.head]
+        ends = np.array([state.flow_at_ends(name) for name in station.arcs], dtype=float)
+        self.measured_flow_in, self.measured_flow_out = ends[:, :1], ends[:, 1:]
 
-    def measured_flows(self, arc: str) -> tuple[float, float]:
-        flow_in, flow_out = self.state.flow_at_ends(arc)
-        return flow_in or 0.0, flow_out or 0.0
+    def rows(self, arcs: Iterable[str]) -> list[int]:
+        return [self.arc[name] for name in arcs]
 
-    def ends(self, arc: str) -> tuple[Array, Array]:
-        return self.pressure[self.station.arcs[arc].from_node], self.pressure[self.station.arcs[arc].to_node]
+    def exceeds(
+        self, rule: str, elements: Iterable[str], excess: Any, tolerance: Any, unit: str
+    ) -> Iterator[Violation]:
+        """For each element whose row of `excess` is above the tolerance, a violation at its worst step."""
+        beyond = np.atleast_2d(excess - tolerance)
+        if (beyond <= 0).all():
+            return
+        for element, amounts, row in zip(elements, np.atleast_2d(excess), beyond, strict=True):
+            if not row[step := row.argmax()] <= 0:
+                yield Violation(rule, f"off by {amounts[step]:.6g} {unit}", element, self.times[step])
 
-    def exceeds(self, rule: str, element: str, excess: Any, tolerance: Any, unit: str) -> Iterator[Violation]:
-        """A violation for the worst step, if the excess is above the tolerance there."""
-        beyond = excess - tolerance
-        if beyond[step := beyond.argmax()] > 0:
-            yield Violation(rule, f"off by {excess[step]:.6g} {unit}", element, self.times[step])
+
+def column(values: Iterable[float]) -> Array:
+    return np.array(list(values), dtype=float).reshape(-1, 1)
 
 
 def check_structure(station: Station, state: State, forecast: Forecast, plan: Recommendation) -> Iterator[Violation]:

@@ -64,6 +64,13 @@ class Bounds:
             side[:, self._layout.pressure_demand] = pressures
             side[:, self._layout.flow_demand] = flows
 
+    def narrow_flows(self, lowest: Array, highest: Array) -> None:
+        """Only for pipes and resistors, whose bounds no choice sets."""
+        passive = self._problem.network.passive
+        flow = self._layout.flow[passive]
+        self._lower[:, flow] = np.maximum(self._lower[:, flow], lowest[:, passive])
+        self._upper[:, flow] = np.minimum(self._upper[:, flow], highest[:, passive])
+
     def of(self, region: Region) -> tuple[Array, Array]:
         lower, upper = self._lower.copy(), self._upper.copy()
         self._bound_elements(region, lower, upper)

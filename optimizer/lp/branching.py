@@ -65,7 +65,9 @@ class _Rules:
         for b, node in enumerate(network.boundary_nodes):
             rules.append(([(layout.inflow[b], _FLOW_WEIGHT)], 0, np.flatnonzero(~network.entries[:, b])))
             rules.append(([(layout.inflow[b], -_FLOW_WEIGHT)], 0, np.flatnonzero(~network.exits[:, b])))
-            rules.append(([(layout.pressure[node], 1)], network.exit_pressure_max[b], np.flatnonzero(network.exits[:, b])))
+            rules.append(
+                ([(layout.pressure[node], 1)], network.exit_pressure_max[b], np.flatnonzero(network.exits[:, b]))
+            )
         rules += [(list(zip(layout.inflow, _FLOW_WEIGHT * row, strict=True)), 0, d) for d, row in network.conditions]
         for k, (a, by_setting) in enumerate(zip(network.free_arcs, network.cached(SettingTables).single, strict=True)):
             inlet, outlet, flow = layout.pressure[network.tail[a]], layout.pressure[network.head[a]], layout.flow[a]

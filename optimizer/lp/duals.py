@@ -55,7 +55,9 @@ class CutMaker:
         if not program.contradictory and program.outcome is Outcome.OPTIMAL:
             solution = program.highs.getSolution()
             row_duals, demand_rows = np.array(solution.row_dual), program.layout.demand
-            by_step = cost + (self._demand - program.lower[0, demand_rows]) @ row_duals[demand_rows - program.layout.columns]
+            by_step = (
+                cost + (self._demand - program.lower[0, demand_rows]) @ row_duals[demand_rows - program.layout.columns]
+            )
             if len(members) == 1:
                 return Cut(by_step, np.zeros(1))
             duals = np.concatenate([solution.col_dual, row_duals[: program.layout.rows]])
@@ -123,7 +125,9 @@ class CutMaker:
         corners = []
         for setting in arc.settings:
             if operating_range := network.ranges[a].configurations.get(setting):
-                corners.append(operating_range.vertices(linear.inlet_z[a]) @ from_machine[:3, :3].T + from_machine[:3, 3])
+                corners.append(
+                    operating_range.vertices(linear.inlet_z[a]) @ from_machine[:3, :3].T + from_machine[:3, 3]
+                )
             else:
                 flows = (arc.flow_min, arc.flow_max) if corners else (0.0,)
                 corners.append(np.array(list(itertools.product(*ends, flows))))

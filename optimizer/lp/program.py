@@ -1,7 +1,7 @@
 """One persistent linear program. Each solve starts from the basis of the one before."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -33,20 +33,13 @@ class StepBasis:
     rows: list[Any]
     facets: list[list[Any]]
     """Per compressor station."""
+    complete: bool
 
 
 class Program:
     """`storage` adds line pack, `moves` prices operating-point changes, and `elastic` lets pressure limits give way."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        clock: Clock,
-        *,
-        storage: bool,
-        moves: bool,
-        elastic: bool = False
-    ) -> None:
+    def __init__(self, problem: Problem, clock: Clock, *, storage: bool, moves: bool, elastic: bool = False) -> None:
         self.problem, self._clock = problem, clock
         self.layout = layout = problem.network.cached(Layout, storage=storage, moves=moves, elastic=elastic)
         matrix = Matrix(problem, layout)
@@ -69,6 +62,7 @@ class Program:
         self._region: Region | None = None
         self._options: dict[str, Any] = {}
         self._strategy = _DUAL
+        self._has_extra_rows = False
         self.solves = 0
         self.work = 0.0
         """Roughly the milliseconds spent, but counted from sizes and iterations, so that it repeats exactly."""
@@ -150,12 +144,37 @@ class Program:
         rows = np.array(solution.row_dual[: self.matrix.shape[0]])
         return np.hstack([np.array(solution.col_dual).reshape(steps, -1), rows.reshape(steps, -1)])
 
-    def step_basis(self) -> StepBasis:
-        """For a program of one step."""
-        basis = self.highs.getBasis()
-        rows = basis.row_status
-        facets = [rows[index[0] : index[-1] + 1] if len(index) else [] for index, _ in self.facet_rows(0)]
-        return StepBasis(basis.col_status, rows[: self.layout.rows], facets)
+    def bases(self) -> list[StepBasis]:
+        """The last solve's basis, cut into steps."""
+        return self.bases_later()()
+
+    def bases_later(self) -> Callable[[], list[StepBasis]]:
+        """The same, but the slow part waits until it is needed."""
+        basis, configured, layout = self.highs.getBasis(), self._configured.tolist(), self.layout
+
+        complete = not self._has_extra_rows
+
+        def cut() -> list[StepBasis]:
+            columns, rows, bases = basis.col_status, basis.row_status, []
+            for step, settings in enumerate(configured):
+                indices = (self._facet_rows.get((step, c, s), _NO_FACETS)[0] for c, s in enumerate(settings))
+                facets = [rows[index[0] : index[-1] + 1] if len(index) else [] for index in indices]
+                own_columns = columns[step * layout.columns : (step + 1) * layout.columns]
+                bases.append(
+                    StepBasis(own_columns, rows[step * layout.rows : (step + 1) * layout.rows], facets, complete)
+                )
+            return bases
+
+        return cut
+
+    def add_row(self, step: int, a: int, row: Array) -> None:
+        """A further limit on an arc's (inlet, outlet, flow, 1), at most zero."""
+        self._has_extra_rows = True
+        self._add_rows(self._point_columns(step, a), row[:3], -row[3:])
+
+    def keep_flows_near(self, flows: Array, reach: Array) -> None:
+        self._bounds.narrow_flows(flows - reach, flows + reach)
+        self._region = None
 
     def start_from(self, modes: Indices, bases: Sequence[StepBasis], *, feasible: bool) -> None:
         """Stack one basis per step. The steps are only loosely coupled, so the stack is close to optimal."""
@@ -169,7 +188,8 @@ class Program:
                     rows[index[0] : index[-1] + 1] = statuses
         stacked = highspy.HighsBasis()
         stacked.col_status, stacked.row_status = list(chain.from_iterable(basis.columns for basis in bases)), rows
-        stacked.valid, stacked.alien = True, False
+        # Bases from a program with rows of its own have too many basic items here. HiGHS repairs an alien one.
+        stacked.valid, stacked.alien = True, not all(basis.complete for basis in bases)
         self.highs.setBasis(stacked)
         self._strategy = _PRIMAL if feasible else _DUAL
 
@@ -193,7 +213,10 @@ class Program:
 
     def _configure(self, modes: Indices) -> None:
         wanted = self.problem.network.mode_settings[modes][:, self._compressor_positions]
-        changes = [(t, c, int(self._configured[t, c]), int(wanted[t, c])) for t, c in np.argwhere(wanted != self._configured).tolist()]
+        changes = [
+            (t, c, int(self._configured[t, c]), int(wanted[t, c]))
+            for t, c in np.argwhere(wanted != self._configured).tolist()
+        ]
         if not changes:
             return
         self._add_facets([(t, c, new) for t, c, _, new in changes if (t, c, new) not in self._facet_rows])
@@ -208,7 +231,7 @@ class Program:
             self.highs.changeRowsBounds(len(index), index, np.full(len(index), -np.inf), np.concatenate(limits))
 
     def _add_facets(self, keys: list[tuple[int, int, int]]) -> None:
-        network, layout = self.problem.network, self.layout
+        network = self.problem.network
         first = row = self.highs.getNumRow()
         columns, values = [], []
         for step, c, setting in keys:
@@ -216,15 +239,24 @@ class Program:
             name = network.station.switched_elements[network.arc_ids[a]].settings[setting]
             runs = name in network.ranges[a].configurations
             facets = self.problem.linearisation.facets(a, name, step) if runs else _NO_FACETS[1]
-            point = [layout.pressure[network.tail[a]], layout.pressure[network.head[a]], layout.flow[a]]
-            columns.append(np.tile(np.array(point) + step * layout.columns, len(facets)))
+            columns.append(np.tile(self._point_columns(step, a), len(facets)))
             values.append(facets[:, :3].ravel())
             self._facet_rows[step, c, setting] = np.arange(row, row + len(facets)), facets
             row += len(facets)
-        if count := row - first:
-            entries = np.concatenate(values), np.concatenate(columns), np.arange(count + 1) * 3
-            rows = csr_array(entries, shape=(count, self.matrix.shape[1]))
-            # A short pipe may join both ends, and a row may name a column only once.
-            rows.sum_duplicates()
-            free = np.full(count, np.inf)
-            self.highs.addRows(count, -free, free, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+        if row > first:
+            self._add_rows(np.concatenate(columns), np.concatenate(values), np.full(row - first, np.inf))
+
+    def _point_columns(self, step: int, a: int) -> Indices:
+        network, layout = self.problem.network, self.layout
+        return (
+            np.array([layout.pressure[network.tail[a]], layout.pressure[network.head[a]], layout.flow[a]])
+            + step * layout.columns
+        )
+
+    def _add_rows(self, columns: Indices, values: Array, upper: Array) -> None:
+        """Rows of three entries each."""
+        count = len(upper)
+        rows = csr_array((values.copy(), columns, np.arange(count + 1) * 3), shape=(count, self.matrix.shape[1]))
+        # A short pipe may join both ends, and a row may name a column only once.
+        rows.sum_duplicates()
+        self.highs.addRows(count, np.full(count, -np.inf), upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)

@@ -15,7 +15,7 @@ from optimizer.problem import Problem
 from optimizer.solution import Solution
 from schemas.gas import Array
 
-_GAP = 1e-5
+_GAP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,9 @@ class StepAnswer:
 class StepSolver:
     """For a problem of one step. It is stationary unless `storage` lets it start from the problem's first point."""
 
-    def __init__(self, problem: Problem, clock: Clock, *, storage: bool = False, moves: bool = False, elastic: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, clock: Clock, *, storage: bool = False, moves: bool = False, elastic: bool = False
+    ) -> None:
         self.network = problem.network
         self._regions: dict[int, Region] = {}
         self.program = Program(problem, clock, storage=storage, moves=moves, elastic=elastic)
@@ -63,6 +65,7 @@ class StepSolver:
         enough: float = math.inf,
         on_leaf: Callable[[float], None] | None = None,
         with_basis: bool = False,
+        gap: float = _GAP,
     ) -> StepAnswer:
         """Gives up on proving that the cost is at least `enough`. The leaves together cover the region."""
         program, layout = self.program, self.program.layout
@@ -72,13 +75,15 @@ class StepSolver:
         while stack:
             node = stack.pop()
             cost = program.solve(node)
-            if cost < min(best.cost - _GAP, enough):
+            if cost < min(best.cost - gap, enough):
                 values = program.values()
                 misfits = Misfits.of(self.network, layout, node, values)
                 if children := split(self.network, layout, node, values, misfits):
                     stack += reversed(children)
                     continue
-                best = StepAnswer(cost, Optimum(program, node, values, misfits, program.step_basis() if with_basis else None))
+                best = StepAnswer(
+                    cost, Optimum(program, node, values, misfits, program.bases()[0] if with_basis else None)
+                )
             else:
                 abandoned = min(abandoned, cost)
             if on_leaf:

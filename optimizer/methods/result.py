@@ -1,7 +1,9 @@
 """What every method takes and returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
+from optimizer.lp.program import StepBasis
 from optimizer.solution import Choices, Solution
 
 
@@ -28,6 +30,9 @@ class Result:
     solution: Solution
     warm_started: bool = False
     lower_bound: float | None = None
+    bases: Callable[[], list[StepBasis]] | None = None
+    """Of the horizon's program, for refinement to start from."""
+    elastic: bool = False
     unchanged: bool = False
     """The published choices were kept with no new search."""
     rough: bool = False

@@ -81,7 +81,9 @@ def _duty_in(network: Network, mode: int, random: np.random.Generator, like: Dut
     inflows = flow * (entries / entries.sum() - exits / exits.sum())
     pressures = level + lift * (network.group_members.T @ (exits.astype(float) - entries)) / 2
 
-    solver = StepSolver(Problem.one_hour(start, Linearisation.at(network, start.pressure, start.flow_in, start.flow_out)), Clock())
+    solver = StepSolver(
+        Problem.one_hour(start, Linearisation.at(network, start.pressure, start.flow_in, start.flow_out)), Clock()
+    )
     region = solver.region_of(mode)
     region = Region(region.modes, np.arange(len(network.direction_ids))[None] == direction, region.settings)
     if (first := solver.solve(region, pressures, inflows).solution) is None:

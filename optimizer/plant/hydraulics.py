@@ -35,7 +35,9 @@ def settle(
     point, solution = start, None
     for _ in range(_MOST_ITERATIONS):
         tangent = linear.tangent_at(point.pressure, point.flow_in, point.flow_out)
-        solver = StepSolver(Problem.one_hour(start, tangent), Clock(), storage=transient, moves=transient, elastic=transient)
+        solver = StepSolver(
+            Problem.one_hour(start, tangent), Clock(), storage=transient, moves=transient, elastic=transient
+        )
         if (solution := solver.solve(region, pressures, inflows).solution) is None:
             break
         point = solution.point(0)

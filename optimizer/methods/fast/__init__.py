@@ -24,14 +24,12 @@ def solve(problem: Problem, warm: WarmStart | None, clock: Clock) -> Result:
 def _solve(problem: Problem, warm: WarmStart | None, clock: Clock, *, elastic: bool) -> Result:
     with clock.stage("prepare"):
         search = Search(problem, clock, elastic=elastic)
-    global LAST
-    LAST = search
     published = None
     if warm:
         with clock.stage("warm_start"):
             published = search.resume(warm.choices)
         if published and warm.still_stands(published.total):
-            return Result(published.solution, warm_started=True, unchanged=True)
+            return Result(published.solution, warm_started=True, bases=published.bases, elastic=elastic, unchanged=True)
     try:
         trial = search.first_plan(warm and warm.choices, clock.limit_s * _SELECTION_SHARE)
     except LimitsTooTightError:
@@ -44,4 +42,10 @@ def _solve(problem: Problem, warm: WarmStart | None, clock: Clock, *, elastic: b
     assert best
     if warm and published and published.total - best.total <= warm.required_saving(published.total):
         best = published
-    return Result(best.solution, warm_started=warm is not None, rough=search.cut_short and best is not published)
+    return Result(
+        best.solution,
+        warm_started=warm is not None,
+        bases=best.bases,
+        elastic=elastic,
+        rough=search.cut_short and best is not published,
+    )

@@ -1,6 +1,7 @@
 """Judging choices in the transient model: one linear program over the whole horizon."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from optimizer.clock import Clock
 from optimizer.cost import step_costs
 from optimizer.lp.branching import TOLERANCE, Misfits
 from optimizer.lp.matrix import EXCESS_PRICE
-from optimizer.lp.program import Program
+from optimizer.lp.program import Program, StepBasis
 from optimizer.lp.settings import BITS, Region
 from optimizer.network import Indices
 from optimizer.problem import Problem
@@ -31,6 +32,7 @@ class Trial:
     excess: Array
     """Per step, the price of pressure limits that gave way."""
     total: float
+    bases: Callable[[], list[StepBasis]]
 
     @property
     def modes(self) -> Indices:
@@ -78,7 +80,16 @@ class Horizon:
         solution = program.solution(misfits.nearest(region), values)
         excess = values[:, layout.pressure_excess].sum(axis=(1, 2)) + values[:, layout.valve_excess].sum(axis=(1, 2))
         costs = step_costs(problem, solution)
-        trial = Trial(region, solution, misfits, program.duals(), costs, EXCESS_PRICE * excess, cost + fixed)
+        trial = Trial(
+            region,
+            solution,
+            misfits,
+            program.duals(),
+            costs,
+            EXCESS_PRICE * excess,
+            cost + fixed,
+            program.bases_later(),
+        )
         if trial.is_plan and (self.best is None or trial.total < self.best.total):
             self.best = trial
         return trial
@@ -92,5 +103,7 @@ class Horizon:
             region, misfit = current.region, current.misfits.directions
             undecided = (misfit.min(axis=1, keepdims=True) > TOLERANCE) | (round_number == _DIVE_ROUNDS)
             nearest = misfit.argmin(axis=1)[:, None] == np.arange(misfit.shape[1])
-            current = self.solve(Region(region.modes, np.where(undecided, nearest, region.directions), region.settings), cutoff)
+            current = self.solve(
+                Region(region.modes, np.where(undecided, nearest, region.directions), region.settings), cutoff
+            )
         return current

@@ -45,7 +45,9 @@ class SwitchClasses:
         return durations
 
     def starts(self, sources: Indices | int, targets: Indices | int) -> Indices:
-        count: Indices = sum(np.bitwise_count(word[targets] & ~word[sources]).astype(np.intp) for word in self._unit_words)
+        count: Indices = sum(
+            np.bitwise_count(word[targets] & ~word[sources]).astype(np.intp) for word in self._unit_words
+        )
         return count
 
 
@@ -81,8 +83,13 @@ def cheapest_path(
     onward = costs.copy()
     for step in range(problem.steps - 2, -1, -1):
         later = onward[step + 1]
-        onward[step] += np.minimum(later if staying is None else later + staying[step + 1], later.min() + weights.mode_change)
-    least = max(at_least, min(onward[0, mode] + (0 if staying is None else staying[0, mode]), onward[0].min() + weights.mode_change))
+        onward[step] += np.minimum(
+            later if staying is None else later + staying[step + 1], later.min() + weights.mode_change
+        )
+    least = max(
+        at_least,
+        min(onward[0, mode] + (0 if staying is None else staying[0, mode]), onward[0].min() + weights.mode_change),
+    )
     if least > at_most or least == math.inf:
         return None
     # A tight bound leaves few labels, so it is raised only as far as needed.
@@ -102,7 +109,9 @@ def _search(
     problem: Problem, costs: Array, staying: Array | None, onward: Array, bound: float
 ) -> tuple[Indices, float] | None:
     classes = problem.network.cached(SwitchClasses)
-    labels = _Labels(np.array([problem.initial.mode]), np.array([problem.timing.ready]), np.zeros(1), np.zeros(1, np.intp))
+    labels = _Labels(
+        np.array([problem.initial.mode]), np.array([problem.timing.ready]), np.zeros(1), np.zeros(1, np.intp)
+    )
     least_switch = (onward.min(axis=1) + problem.network.station.weights.mode_change).tolist()
     history = []
     for step, step_costs in enumerate(costs):
@@ -119,7 +128,9 @@ def _search(
                 if (affordable := part.cost <= budget[part.mode]).any():
                     part = part.take(affordable)
                     parts.append(_Labels(part.mode, part.ready, part.cost + step_costs[part.mode], part.parent))
-        labels = parts[0] if len(parts) == 1 else _undominated(parts, problem.timing.seconds[step] - classes.longest / 2)
+        labels = (
+            parts[0] if len(parts) == 1 else _undominated(parts, problem.timing.seconds[step] - classes.longest / 2)
+        )
         if not len(labels.cost):
             return None
         history.append(labels)
@@ -132,9 +143,7 @@ def _search(
     return np.array(path[::-1]), total
 
 
-def _switches_by_class(
-    problem: Problem, classes: SwitchClasses, step: int, labels: _Labels, budget: Array
-) -> _Labels:
+def _switches_by_class(problem: Problem, classes: SwitchClasses, step: int, labels: _Labels, budget: Array) -> _Labels:
     """`budget` is, per mode, the most that may have been spent on arriving in it."""
     weights, count = problem.network.station.weights, len(budget)
     can_switch = (labels.cost + weights.mode_change <= budget.max()) & ~classes.has_listed[labels.mode]

@@ -71,12 +71,14 @@ class Prices:
         self.lower[steps, modes], self.exact[steps, modes] = np.inf, True
 
     def bound_with(self, mode: int, settings: Indices, step: int | None = None) -> Array:
-        """Per step, a lower bound for a mode with its regulators held. Naming a step makes it exact there."""
-        lower, solved = self._held.setdefault(np.append(settings, mode).tobytes(), (np.zeros(self.problem.steps), set()))
+        """Per step, a lower bound for a mode with its regulators held. Naming a step tightens it there."""
+        lower, solved = self._held.setdefault(
+            np.append(settings, mode).tobytes(), (np.zeros(self.problem.steps), set())
+        )
         if step is not None and step not in solved:
             solved.add(step)
             free = self._solver.region_of(mode)
-            bounds = self._solve(Region(free.modes, free.directions, settings[None]), step, free.modes, math.inf)[2]
+            bounds = self._solve(Region(free.modes, free.directions, settings[None]), step, free.modes, enough=0)[2]
             np.fmax(lower, bounds[:, 0] * self.problem.hours, out=lower)
         return lower
 

@@ -17,7 +17,9 @@ from optimizer.network import Indices
 _SUSPICION = 0.05
 
 
-def recombinations(prices: Prices, trials: Sequence[Trial], best: Trial, surcharge: Surcharge, cutoff: float) -> Iterator[Indices]:
+def recombinations(
+    prices: Prices, trials: Sequence[Trial], best: Trial, surcharge: Surcharge, cutoff: float
+) -> Iterator[Indices]:
     """The best sequence with one stretch in another mode, wherever that might cost less than the cutoff."""
     problem, steps = prices.problem, np.arange(prices.problem.steps)
     pool = sorted({problem.initial.mode, *(mode for trial in trials for mode in trial.modes.tolist())})
@@ -36,17 +38,23 @@ def recombinations(prices: Prices, trials: Sequence[Trial], best: Trial, surchar
         before = np.column_stack([np.full(len(sequences), problem.initial.mode), sequences[:, :-1]])
         # Compressors move as they did, wherever they go on running as they did.
         moves = ((sequences == best.modes) & (sequences == before)) @ best.costs["compressor_moves"]
-        costs: np.ndarray = (prices.lower[steps, sequences] + problem.network.switching_cost(before, sequences)).sum(axis=1)
+        costs: np.ndarray = (prices.lower[steps, sequences] + problem.network.switching_cost(before, sequences)).sum(
+            axis=1
+        )
         return costs + moves + relief
 
     hopes = hoped_for(candidates)
     candidates, hopes = candidates[hopes < cutoff], hopes[hopes < cutoff]
     seen = {best.modes.tobytes()}
-    for modes in candidates[np.argsort(hopes + _SUSPICION * surcharge.always[steps, candidates].sum(axis=1), kind="stable")]:
+    for modes in candidates[
+        np.argsort(hopes + _SUSPICION * surcharge.always[steps, candidates].sum(axis=1), kind="stable")
+    ]:
         if modes.tobytes() in seen or not problem.allows(modes):
             continue
         seen.add(modes.tobytes())
-        while (hope := hoped_for(modes[None])[0]) < cutoff and len(unpriced := np.flatnonzero(~prices.exact[steps, modes])):
+        while (hope := hoped_for(modes[None])[0]) < cutoff and len(
+            unpriced := np.flatnonzero(~prices.exact[steps, modes])
+        ):
             mode = int(modes[unpriced[0]])
             prices.price(mode, prices.most_telling(mode, unpriced[modes[unpriced] == mode]))
         if hope < cutoff:

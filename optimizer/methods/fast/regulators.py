@@ -123,7 +123,9 @@ class RegulatorSearch:
         rises = np.diff(trial.slack / hours, prepend=0) * hours
         jumps = np.maximum(trial.moves, rises)[part][1:]
         worthwhile = 2 * self._problem.network.station.weights.regulator_mode_change
-        return [part.start + 1 + int(index) for index in np.argsort(-jumps, kind="stable")[:2] if jumps[index] > worthwhile]
+        return [
+            part.start + 1 + int(index) for index in np.argsort(-jumps, kind="stable")[:2] if jumps[index] > worthwhile
+        ]
 
     def _try(self, trial: Trial, settings: Indices | None, least_gain: float) -> Trial | None:
         if settings is None or (whole := self._solve(trial, settings, np.inf)) is None:

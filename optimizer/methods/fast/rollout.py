@@ -22,6 +22,8 @@ _ALIKE = 0.2
 # Up to this many rows, the horizon's own iterations cost less than visiting every step.
 _FEW_ROWS = 3000
 _LOOK_AHEAD_HOURS = 4.0
+# Per hour. The local search takes care of smaller differences.
+_ROUGH = 15.0
 
 
 class DeadEndError(Exception):
@@ -49,7 +51,9 @@ class _Visit:
 class Rollout:
     def __init__(self, problem: Problem, clock: Clock, *, elastic: bool) -> None:
         self._problem = problem
-        self._solver = StepSolver(problem.one_step(float(np.median(problem.hours))), clock, storage=True, moves=True, elastic=elastic)
+        self._solver = StepSolver(
+            problem.one_step(float(np.median(problem.hours))), clock, storage=True, moves=True, elastic=elastic
+        )
 
     @property
     def work(self) -> float:
@@ -62,7 +66,9 @@ class Rollout:
         region = Region.open(network, modes)
         marks = np.column_stack([modes, problem.regimes, *([] if held is None else [held])])
         # The last step of a phase is visited too, as it sets the pressure of the gas that the switch shuts in.
-        firsts = np.flatnonzero(np.append(True, (marks[1:] != marks[:-1]).any(axis=1)) | np.append(np.diff(modes) != 0, False))
+        firsts = np.flatnonzero(
+            np.append(True, (marks[1:] != marks[:-1]).any(axis=1)) | np.append(np.diff(modes) != 0, False)
+        )
         point, settings, bases = problem.initial, BITS[problem.initial.settings], []
         for first, stop in zip(firsts.tolist(), [*firsts[1:].tolist(), problem.steps], strict=True):
             if held is not None:
@@ -72,7 +78,7 @@ class Rollout:
                 program.set_start(point)
                 if held_region and not thorough and (following := self._follow(held_region, step, point)):
                     point = following
-                    bases.append(program.step_basis())
+                    bases.append(program.bases()[0])
                     continue
                 free = Region.open(network, modes[step : step + 1])
                 hours = min(problem.hours[step:stop].sum(), _LOOK_AHEAD_HOURS)
@@ -113,7 +119,9 @@ class Rollout:
     def _visit(self, step: int, free: Region, allowed: Indices, wanted: Indices) -> _Visit | None:
         problem, program = self._problem, self._solver.program
         region = Region(free.modes, free.directions, allowed[None])
-        answer = self._solver.solve(region, problem.pressure_demand[step], problem.flow_demand[step], with_basis=True)
+        answer = self._solver.solve(
+            region, problem.pressure_demand[step], problem.flow_demand[step], with_basis=True, gap=_ROUGH
+        )
         if (optimum := answer.optimum) is None or optimum.basis is None:
             return None
         values, misfits = optimum.values, optimum.misfits

@@ -25,9 +25,8 @@ from schemas.base import format_time
 _LEAST_GAIN = 0.002
 _MOST_DEAD_ENDS = 50
 _CALM_SAMPLES = 4
-import os
-_BASE_EFFORT=float(os.environ.get("BE",300));_RELATIVE_EFFORT=float(os.environ.get("RE",1))
-PAIRS=bool(int(os.environ.get("PAIRS",1)))
+# The local search may do the first, plus as much as the first plan took. See `Program.work` for the unit.
+_BASE_EFFORT, _MOST_EFFORT = 300.0, 1500.0
 
 
 class LimitsTooTightError(NoPlanError):
@@ -40,6 +39,8 @@ class Search:
         self.horizon = Horizon(problem, clock, elastic=elastic)
         self._rollout = Rollout(problem, clock, elastic=elastic)
         self._trials: list[Trial] = []
+        self._polished: set[tuple[bytes, bytes, bool]] = set()
+        self._walked: set[bytes] = set()
         self._most_work = math.inf
         self.cut_short = False
         """Time ran out before the modes were selected."""
@@ -47,7 +48,9 @@ class Search:
     def resume(self, published: Choices) -> Trial | None:
         """The published modes and settings on the new inputs, if they still make a plan."""
         network, settings = self._problem.network, BITS[published.settings]
-        if not (self._problem.allows(published.modes) and (network.mode_permits[published.modes] @ BITS & settings).all()):
+        if not (
+            self._problem.allows(published.modes) and (network.mode_permits[published.modes] @ BITS & settings).all()
+        ):
             return None
         with self._clock.limited_to(math.inf), contextlib.suppress(DeadEndError):
             trial = self._judge(published.modes, settings, choose=False)
@@ -78,7 +81,7 @@ class Search:
 
     def improve(self, trial: Trial) -> None:
         """Look for cheaper plans until the effort is spent. The best is `horizon.best`."""
-        self._most_work = _BASE_EFFORT + (1 + _RELATIVE_EFFORT) * self._work
+        self._most_work = self._work + min(_BASE_EFFORT + self._work, _MOST_EFFORT)
         self._leader = min(trial, *self._trials, key=lambda other: other.total)
         may_switch = self._leader.total > self._problem.network.station.weights.mode_change
         if may_switch:
@@ -87,11 +90,15 @@ class Search:
         if may_switch:
             self._judge_all(self._by_recombination(), self._share_of_rest(1 / 2))
             # Another sequence may overtake the leader once its regulators let the trapped gas out.
-            by_sequence = {other.modes.tobytes(): other for other in sorted(self._trials, key=lambda other: -other.total)}
+            by_sequence = {
+                other.modes.tobytes(): other for other in sorted(self._trials, key=lambda other: -other.total)
+            }
             for rival in sorted(by_sequence.values(), key=lambda other: other.total):
                 if self._floor(rival) < self._leader.total - 5 * self._least_gain:
                     self._polish(rival, self._share_of_rest(1 / 2))
-        self._polish(self._leader, self._most_work, pairs=PAIRS)
+        self._polish(self._leader, self._most_work)
+        # Changing two regulators at once seldom pays, so it gets only what is left of the base effort.
+        self._polish(self._leader, _BASE_EFFORT, pairs=True)
 
     def _share_of_rest(self, share: float) -> float:
         return self._work + share * (self._most_work - self._work)
@@ -142,7 +149,11 @@ class Search:
                 prices.price(mode, prices.most_telling(mode, np.arange(problem.steps)))
                 if prices.lower[:, mode].sum() >= change:
                     return None
-            if (trial := self._judge(modes, held)) and trial.total < change and self.horizon.decide_directions(trial, change):
+            if (
+                (trial := self._judge(modes, held))
+                and trial.total < change
+                and self.horizon.decide_directions(trial, change)
+            ):
                 return trial
         return None
 
@@ -156,11 +167,13 @@ class Search:
                 with self._clock.limited_to(math.inf):
                     return self._selection.most_credible()
 
-    def _judge(self, modes: Indices, held: Indices | None, *, choose: bool = True) -> Trial | None:
+    def _judge(
+        self, modes: Indices, held: Indices | None, *, choose: bool = True, thorough: bool = False
+    ) -> Trial | None:
         """Solve a sequence with first settings, which follow the `held` ones unless it pays to choose others."""
         expected = self._prices.lower[np.arange(len(modes)), modes] if choose else None
-        for thorough in (False, True):
-            walk = self._rollout.walk(modes, expected, held, thorough)
+        for every_step in (False, True)[thorough:]:
+            walk = self._rollout.walk(modes, expected, held, every_step)
             self.horizon.program.start_from(modes, walk.bases, feasible=walk.every_step)
             if trial := self.horizon.solve(walk.region):
                 self._trials.append(trial)
@@ -191,15 +204,35 @@ class Search:
         while base is not self._leader:
             base = self._leader
             seen |= {(trial.modes.tobytes(), trial.region.settings.tobytes()) for trial in self._trials}
-            for modes in recombinations(self._prices, self._trials, base, self._surcharge(), base.total - self._least_gain):
+            for modes in recombinations(
+                self._prices, self._trials, base, self._surcharge(), base.total - self._least_gain
+            ):
                 if (key := (modes.tobytes(), base.region.settings.tobytes())) not in seen:
                     seen.add(key)
                     yield modes
                 if base is not self._leader:
                     break
 
+    def _walked_again(self, trial: Trial) -> Trial:
+        """Where gas was trapped between the steps that the first walk visited, one that visits all may let it out."""
+        network, key = self._problem.network, trial.modes.tobytes()
+        excess = (trial.slack - self._prices.lower[np.arange(len(trial.modes)), trial.modes]).max()
+        worthwhile = max(4 * network.station.weights.regulator_mode_change, 10 * self._least_gain)
+        if key in self._walked or not len(network.free_arcs) or excess < worthwhile:
+            return trial
+        self._walked.add(key)
+        with contextlib.suppress(DeadEndError):
+            if (again := self._judge(trial.modes, trial.region.settings, thorough=True)) and again.total < trial.total:
+                return again
+        return trial
+
     def _polish(self, trial: Trial, most_work: float, pairs: bool = False) -> None:
+        trial = self._walked_again(trial) if self._work < most_work else trial
+        if (key := (trial.modes.tobytes(), trial.region.settings.tobytes(), pairs)) in self._polished:
+            return
         relaxed = self._regulators.improve(trial, self._least_gain, lambda: self._work < most_work, pairs)
+        if self._work < most_work:
+            self._polished.add((key[0], relaxed.region.settings.tobytes(), pairs))
         if relaxed is not trial:
             self._trials.append(relaxed)
         self._consider(relaxed)

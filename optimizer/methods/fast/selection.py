@@ -55,7 +55,9 @@ class Selection:
         steps, least = np.arange(problem.steps), -math.inf
         while prices.work + self.work < most_work:
             bound = min([cutoff, *(self.cost_of(path) * (1 + 1e-9) + 1e-6 for path in self._seen[-20:])])
-            found = cheapest_path(problem, self._costs(slice(None), slice(None)), least, bound, surcharge and surcharge.staying)
+            found = cheapest_path(
+                problem, self._costs(slice(None), slice(None)), least, bound, surcharge and surcharge.staying
+            )
             self.work += problem.steps * (0.2 + len(problem.network.mode_ids) * 2e-4)
             if found is None:
                 return None
@@ -118,7 +120,9 @@ class Selection:
         possible = ~moves | timing.fits(phase.start, ready, duration)
         if phase.stop < problem.steps:
             after, ready_then = int(path[phase.stop]), np.where(moves, timing.ready_after(phase.start, duration), ready)
-            cost += weights.mode_change * (everything != after) + weights.unit_start * self._classes.starts(everything, after)
+            cost += weights.mode_change * (everything != after) + weights.unit_start * self._classes.starts(
+                everything, after
+            )
             possible &= (everything == after) | timing.fits(phase.stop, ready_then, self._classes.duration_from(after))
         # This only chooses what to price, so listed transition times can be left to the path search.
         possible[path[phase.start]] = True

@@ -1,0 +1,79 @@
+"""The benchmark's inputs: the reference cases where they are present, and generated ones."""
+
+import json
+import os
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.generator import SIZES, START, generate_scenario, generate_station
+from optimizer.network import network_of
+from optimizer.plant.day import day_for
+from optimizer.plant.simulator import Noise, Plant
+from schemas.files import read_forecast, read_state, read_station
+from schemas.forecast import Forecast
+from schemas.gaslib import import_gaslib
+from schemas.state import State
+from schemas.station import Station
+
+REFERENCE = Path(os.environ.get("GASTWIN_REFERENCE_DATA", Path(__file__).parents[2] / "shared"))
+GASLIB_582 = {"582-1": "compressorStation_1", "582-4": "compressorStation_4"}
+
+
+@dataclass(frozen=True)
+class Case:
+    kind: str
+    """A to G, or one of `GASLIB_582`."""
+    number: int
+    generated: bool = False
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind}{'-seed-' if self.generated else '/'}{self.number}"
+
+    def load(self) -> tuple[Station, State, Forecast]:
+        if self.kind in GASLIB_582:
+            station = gaslib_station(GASLIB_582[self.kind])
+            plant = Plant(day_for(network_of(station), START, self.number))
+            return station, plant.measure(), plant.day.forecast(START, np.random.default_rng(self.number))
+        if self.generated:
+            station = generate_station(SIZES[self.kind], self.number)
+            return station, *generate_scenario(station, self.number)
+        folder = REFERENCE / "cases" / self.kind
+        station = read_station(folder / "station.json")
+        state = read_state(folder / f"{self.number}.state.json", station)
+        return station, state, read_forecast(folder / f"{self.number}.forecast.json", station)
+
+    def known(self) -> dict[str, float | None]:
+        path = REFERENCE / "cases" / self.kind / f"{self.number}.known.json"
+        return json.loads(path.read_text()) if not self.generated and path.exists() else {}
+
+
+def lettered_cases(numbers: tuple[int, ...] = (1, 2, 3)) -> list[Case]:
+    return [Case(kind, number, generated=not (REFERENCE / "cases").is_dir()) for kind in SIZES for number in numbers]
+
+
+def gaslib_cases() -> list[Case]:
+    return [Case(kind, 1) for kind in GASLIB_582] if (REFERENCE / "gaslib").is_dir() else []
+
+
+def gaslib_station(around: str) -> Station:
+    net = REFERENCE / "gaslib" / "GasLib-582" / "GasLib-582.net"
+    return import_gaslib(net, around, net.with_suffix(".cs"), net.with_suffix(".cdf")).station
+
+
+def a_minute_later(state: State, forecast: Forecast) -> tuple[State, Forecast]:
+    """New meter noise, and a forecast whose flows have all moved by 0.2%."""
+    normal, noise = np.random.default_rng(0).normal, Noise()
+    flows = {
+        name: np.multiply(flow or 0, 1 + normal(0, noise.flow_share)).tolist() for name, flow in state.flows.items()
+    }
+    pressures = {name: (pressure or 0) + normal(0, noise.pressure_bar) for name, pressure in state.pressures.items()}
+    later = state.time + timedelta(minutes=1)
+    inflows = {name: [1.002 * flow for flow in series] for name, series in forecast.inflows.items()}
+    return (
+        State.parse(state.model_dump() | {"time": later, "pressures": pressures, "flows": flows}),
+        forecast.model_copy(update={"issued_at": later, "inflows": inflows}),
+    )

@@ -1,0 +1,52 @@
+"""Running measurements one at a time, each in a fresh process on one core, and writing tables."""
+
+import json
+import multiprocessing
+import os
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+
+OUTPUT = Path(__file__).parents[1] / ".cache" / "bench"
+Row = dict[str, Any]
+Task = tuple[str, Callable[..., Row], tuple[Any, ...]]
+
+console = Console(stderr=True)
+
+
+def measure(section: str, tasks: Sequence[Task]) -> list[Row]:
+    """Each row is also appended to the section's file as it arrives."""
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    OUTPUT.mkdir(parents=True, exist_ok=True)
+    rows = []
+    columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=console) as progress, (OUTPUT / f"{section}.jsonl").open("w") as log:
+        bar = progress.add_task(section, total=len(tasks))
+        for label, function, arguments in tasks:
+            progress.update(bar, description=f"{section}: {label}")
+            with multiprocessing.get_context("spawn").Pool(1) as pool:
+                rows.append(pool.apply(function, arguments))
+            print(json.dumps(rows[-1]), file=log, flush=True)
+            progress.advance(bar)
+    return rows
+
+
+def last_rows(section: str) -> list[Row]:
+    return [json.loads(line) for line in (OUTPUT / f"{section}.jsonl").read_text().splitlines()]
+
+
+def geometric_mean(values: Iterable[float]) -> float:
+    return float(np.exp(np.mean(np.log(list(values)))))
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---", *["--:"] * (len(header) - 1)], *rows]
+    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+
+
+def seconds(value: float) -> str:
+    return f"{value:.0f}" if value >= 100 else f"{value:.1f}" if value >= 10 else f"{value:.2f}"
