@@ -1,31 +1,57 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALLED := .venv/installed
+PIP := $(BIN)/pip install --quiet --constraint requirements.txt
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
+SOURCES := pyproject.toml requirements.txt
 
-.PHONY: setup demo test lint pins
+.PHONY: setup demo test test-kafka lint bench generated pins
 
-setup: $(INSTALLED)
+setup: .venv/dev
 
-$(INSTALLED): pyproject.toml requirements.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gastwin needs Python 3.11 or newer: set PYTHON=...")'
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --requirement requirements.txt
-	$(BIN)/pip install --quiet --no-deps --editable .
-	touch $@
-
-demo: setup
+demo: .venv/base
 	$(BIN)/gastwin demo $(ARGS)
 
-test: setup
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+test: .venv/dev
+	$(PYTEST) $(ARGS)
 
-lint: setup
+# Every test: also the slow ones, and those on Apache Kafka. Needs Java 17 and Maven.
+test-kafka: .venv/deploy-checks .cache/kafka
+	$(PYTEST) --everything $(ARGS)
+
+lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Needs uv. Pins for every platform and for Python 3.11 and newer.
+bench: .venv/dev
+	-@$(MAKE) --silent .cache/kafka
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# The JSON Schema and AsyncAPI files.
+generated: .venv/base
+	$(BIN)/python -m schemas.export docs/api
+
+# Needs uv. The pins hold for every platform, and for Python 3.11 and newer.
 pins:
 	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \
 		pyproject.toml --output-file requirements.txt
+
+.venv/base: $(SOURCES)
+	@$(PYTHON) -c 'import sys; sys.exit("gastwin needs Python 3.11 or newer: set PYTHON=..." if sys.version_info < (3, 11) else 0)'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(PIP) --editable .
+	@touch $@
+
+.venv/dev: .venv/base
+	$(PIP) --editable '.[opcua,dev]'
+	@touch $@
+
+.venv/deploy-checks: .venv/dev
+	$(PIP) --editable '.[deploy-checks]'
+	@touch $@
+
+.cache/kafka: tests/support/pom.xml
+	rm -rf $@ $@.new
+	mvn --quiet --batch-mode --file $< dependency:copy-dependencies -DoutputDirectory=$(CURDIR)/$@.new
+	mv $@.new $@

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from schemas.forecast import Forecast
     from schemas.recommendation import Recommendation
     from schemas.setpoints import Setpoints
+    from schemas.spelling import Spelling
     from schemas.state import State
     from schemas.station import Station
 
@@ -22,6 +23,7 @@ __all__ = [
     "PlanOptions",
     "Recommendation",
     "Setpoints",
+    "Spelling",
     "State",
     "Station",
     "check",

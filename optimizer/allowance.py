@@ -7,7 +7,7 @@ import numpy as np
 from optimizer.clock import Clock
 from optimizer.lp.settings import BITS, Region
 from optimizer.lp.step import StepSolver
-from optimizer.network import IS_CLOSED, Mask
+from optimizer.network import Mask
 from optimizer.problem import Problem
 
 NOISE_SIGMAS = 3
@@ -36,10 +36,7 @@ def with_noise_allowance(problem: Problem) -> Problem:
 def _pockets(problem: Problem) -> tuple[np.ndarray, Mask]:
     """Each node's connected part, and for each part whether it stores gas that stands still."""
     network, initial = problem.network, problem.initial
-    joins = np.ones(len(network.arcs), dtype=bool)
-    joins[network.switched] = network.mode_settings[initial.mode] != IS_CLOSED
-    joins[network.regulators] = initial.settings[: len(network.regulators)] != IS_CLOSED
-    pocket = network.parts(joins)
+    pocket = network.parts(network.open_arcs(initial.mode, initial.settings))
     shut_in = np.zeros(pocket.max() + 1, dtype=bool)
     shut_in[pocket[network.tail[network.pipes]]] = True
     flowing = np.abs(initial.flow_in) > NOISE_SIGMAS * network.station.metering.flow_sigma_1000m3_per_h

@@ -6,7 +6,7 @@ from typing import Any
 import highspy
 
 # HiGHS fixes the thread count at a process's first solve, so every solver uses the same.
-OPTIONS: dict[str, Any] = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-11}
+OPTIONS: dict[str, Any] = {"output_flag": False, "threads": 1}
 
 
 class Outcome(Enum):

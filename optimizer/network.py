@@ -61,6 +61,12 @@ class Network:
         result: T = self._derived[key]
         return result
 
+    def open_arcs(self, mode: int, settings: Indices) -> Mask:
+        is_open = np.ones(len(self.arcs), dtype=bool)
+        is_open[self.switched] = self.mode_settings[mode] != IS_CLOSED
+        is_open[self.regulators] = settings[: len(self.regulators)] != IS_CLOSED
+        return is_open
+
     def parts(self, arcs: Any) -> Indices:
         """Per node, the number of its connected part when only these arcs join nodes."""
         tails, heads = self.tail[arcs], self.head[arcs]

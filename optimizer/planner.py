@@ -16,6 +16,7 @@ from optimizer.allowance import with_noise_allowance
 from optimizer.check import Verdict, check_plan
 from optimizer.clock import Clock, NoPlanError, OutOfTimeError
 from optimizer.compressors.running import Run
+from optimizer.cost import total_cost
 from optimizer.estimation import estimate_state
 from optimizer.methods.result import Result, WarmStart
 from optimizer.options import PlanOptions
@@ -116,8 +117,9 @@ class _Planning:
             message = f"This plan holds in the linear model only, and may overload a unit: {error}."
             doubt = Alarm(code=AlarmCode.REFINEMENT_FAILED, severity="critical", message=message)
             return self._recommend(*self._solve(method, self._problem), runs=None).with_alarms(doubt)
+        search_cost = round(total_cost(problem, result.solution), 4)
         # The bound is that of another model.
-        return self._recommend(problem, replace(result, solution=refined.solution, lower_bound=None), refined.runs)
+        return self._recommend(problem, replace(result, solution=refined.solution, lower_bound=None), refined.runs, search_cost)
 
     def _solve(self, method: Method, problem: Problem) -> tuple[Problem, Result]:
         """The problem as it stands, or else with the least haste that gets a running unit out of service in time."""
@@ -132,13 +134,13 @@ class _Planning:
                 continue
         return last, method(last, self._warm, self._clock)
 
-    def _recommend(self, problem: Problem, result: Result, runs: list[Run] | None) -> Recommendation:
+    def _recommend(self, problem: Problem, result: Result, runs: list[Run] | None, search_cost: float | None = None) -> Recommendation:
         solution, state, forecast = result.solution, self._state, self._forecast
         with self._clock.stage("explain"):
             reasons = Reasons(problem, solution, state, forecast, self._previous if result.unchanged else None)
             actions, units = plan_actions(problem, solution, reasons), unit_points(problem, runs or [])
             solver: dict[str, Any] = {"warm_started": result.warm_started, "lower_bound": result.lower_bound}
-            solver["physics"] = "linear" if runs is None else "refined"
+            solver |= {"physics": "linear" if runs is None else "refined", "search_cost": search_cost}
             fields = {
                 # The check lets only a degraded plan break a transition time, and says where.
                 "status": "degraded" if problem.timing.hurried else "ok",

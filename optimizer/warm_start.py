@@ -33,7 +33,7 @@ def search_key(problem: Problem, state: State, forecast: Forecast, options: Plan
 def warm_start(problem: Problem, previous: Recommendation | None, key: str, options: PlanOptions) -> WarmStart | None:
     if previous is None or previous.objective is None or (choices := shifted_choices(problem, previous)) is None:
         return None
-    cost, settled_below = previous.objective.total, -math.inf
+    cost, settled_below = previous.solver.search_cost or previous.objective.total, -math.inf
     if previous.solver.search_key == key and not previous.solver.timed_out and _only_noise_changed(problem, previous):
         # Noise on trapped gas moves the cost too. A rise that could pay for a switch is more than that.
         settled_below = cost * (1 + options.margin) + problem.network.station.weights.mode_change

@@ -42,6 +42,7 @@ def parse_time(value: object) -> datetime:
         else:
             raise ValueError
         if time.year not in _YEARS:
+            value = str(value)
             raise ValueError
     except (ValueError, OverflowError, OSError):
         raise InputError(f"{quote(value)} is not a time; write it like 2026-01-15T06:00:00Z") from None

@@ -172,6 +172,8 @@ class SolverReport(Output):
     lower_bound: float | None = None
     search_key: str | None = None
     """Opaque. While it stays the same, a re-plan may skip the search for other modes."""
+    search_cost: float | None = None
+    """The cost before refinement, which that decision goes by."""
 
 
 class Gap(Output):

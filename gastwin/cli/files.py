@@ -1,21 +1,19 @@
 """The commands that work on files."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
+from gastwin.cli.options import DateOrder, Decimal, RepeatedHour, StationFile, Timezone
 from gastwin.cli.output import count, say, show_plan, stderr, warn
-from optimizer.options import PlanOptions
+from optimizer.options import Method, Physics, PlanOptions
 from schemas.errors import InputError
 from schemas.files import read_forecast, read_plan, read_state, read_station
+from schemas.spelling import Spelling
 
 _DEFAULTS = PlanOptions()
-Method = StrEnum("Method", ["fast", "paper", "full"])
-Physics = StrEnum("Physics", ["refined", "linear"])
-StationFile = Annotated[Path, Argument(help="The station file, JSON or YAML.", metavar="STATION")]
 
 
 def plan(
@@ -23,12 +21,8 @@ def plan(
     state: Annotated[Path, Option(help="The measured state.", metavar="FILE")],
     forecast: Annotated[Path, Option(help="The forecast: JSON, YAML or CSV.", metavar="FILE")],
     horizon: Annotated[str, Option(help="12, 24, 48, 96 or a list like 4x15m,11x60m.")] = _DEFAULTS.horizon,
-    method: Annotated[Method, Option(help="paper is the published algorithm; full solves the whole model.")] = Method[
-        _DEFAULTS.method
-    ],
-    physics: Annotated[Physics, Option(help="linear is the paper's model, with no refinement.")] = Physics[
-        _DEFAULTS.physics
-    ],
+    method: Annotated[Method, Option(help="paper is the published algorithm; full solves the whole model.")] = _DEFAULTS.method,
+    physics: Annotated[Physics, Option(help="linear is the paper's model, with no refinement.")] = _DEFAULTS.physics,
     previous: Annotated[Path | None, Option(help="An earlier plan to start from.", metavar="PLAN")] = None,
     time_limit: Annotated[
         float | None, Option(help="Return the best plan so far after this.", metavar="SECONDS")
@@ -37,16 +31,22 @@ def plan(
         float, Option(help="The share of its cost to save before --previous is replaced.")
     ] = _DEFAULTS.margin,
     as_json: Annotated[bool, Option("--json", help="Print the recommendation and nothing else.")] = False,
+    report: Annotated[Path | None, Option(help="Also write the station page as one HTML file.", metavar="FILE.html")] = None,
+    timezone: Timezone = None,
+    date_order: DateOrder = None,
+    repeated_hour: RepeatedHour = None,
+    decimal: Decimal = None,
 ) -> None:
     """Plan the next hours from a state and a forecast."""
     from optimizer import planner
     from optimizer.compressors.ranges import unusable_configurations
 
     options = PlanOptions.checked(
-        horizon=horizon, method=method.value, physics=physics.value, time_limit_s=time_limit, margin=margin
+        horizon=horizon, method=method, physics=physics, time_limit_s=time_limit, margin=margin
     )
+    spelling = Spelling(timezone, date_order, repeated_hour, decimal)
     station = read_station(station_file)
-    inputs = read_state(state, station), read_forecast(forecast, station), previous and read_plan(previous, station)
+    inputs = read_state(state, station, spelling), read_forecast(forecast, station, spelling), previous and read_plan(previous, station)
     for warning in unusable_configurations(station):
         warn(warning)
     with stderr.status("Planning") as progress:
@@ -57,6 +57,10 @@ def plan(
         print(recommendation.to_json())
     else:
         show_plan(recommendation)
+    if report:
+        from streams.console.report import write_report
+
+        write_report(report, station, recommendation)
     raise typer.Exit(recommendation.status == "no_plan")
 
 
@@ -65,6 +69,10 @@ def check(
     state: Annotated[Path | None, Option(help="A state to check against the station.", metavar="FILE")] = None,
     forecast: Annotated[Path | None, Option(help="A forecast to check against the station.", metavar="FILE")] = None,
     plan: Annotated[Path | None, Option(help="A plan to check; needs --state and --forecast.", metavar="FILE")] = None,
+    timezone: Timezone = None,
+    date_order: DateOrder = None,
+    repeated_hour: RepeatedHour = None,
+    decimal: Decimal = None,
 ) -> None:
     """Check a station file, its inputs, or a finished plan."""
     from optimizer import planner
@@ -72,8 +80,9 @@ def check(
 
     if plan and not (state and forecast):
         raise InputError("--plan needs the --state and --forecast that the plan was made from")
+    spelling = Spelling(timezone, date_order, repeated_hour, decimal)
     station = read_station(station_file)
-    measured, demand = state and read_state(state, station), forecast and read_forecast(forecast, station)
+    measured, demand = state and read_state(state, station, spelling), forecast and read_forecast(forecast, station, spelling)
     sizes = (station.nodes, "node"), (station.arcs, "arc"), (station.operation_modes, "operation mode")
     say(f"{station.id}: {', '.join(count(len(items), noun) for items, noun in sizes)}")
     for path in filter(None, (state, forecast)):

@@ -2,35 +2,21 @@
 
 import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import ValidationError
 from typer import Argument, Option
 
+from gastwin.cli.options import Broker, DateOrder, Decimal, Host, Prefix, RepeatedHour, Replay, Stations, Timezone, flag
 from gastwin.cli.output import say, show_plan, warn
 from schemas.errors import InputError
-from schemas.files import read_input
+from schemas.files import STATION_SUFFIXES, is_table, read_input, read_station
 from schemas.recommendation import Recommendation
 from schemas.rejection import Rejection
 from schemas.setpoints import Setpoints
+from schemas.spelling import Spelling
 from schemas.state import State
-from streams.settings import KafkaSettings, ServiceSettings, Settings
-
-
-def flag(name: str, metavar: str | None = None, settings: type[Settings] = ServiceSettings) -> Any:
-    """The option for a setting, with that setting's own help."""
-    field = settings.model_fields[name]
-    default = (
-        "" if field.is_required() or field.default_factory or field.default is None else f"; default: {field.default}"
-    )
-    return Option(help=f"{field.description} [GASTWIN_{name.upper()}{default}]", metavar=metavar, show_default=False)
-
-
-Broker = Annotated[str | None, flag("broker", "HOST:PORT")]
-Prefix = Annotated[str | None, flag("topic_prefix", "PREFIX")]
-Stations = Annotated[Path | None, flag("stations", "FOLDER")]
-Host = Annotated[str | None, flag("host", "ADDRESS")]
-Replay = Annotated[bool | None, flag("replay")]
+from streams.settings import KafkaSettings, ServiceSettings
 
 
 def serve(
@@ -56,9 +42,11 @@ def send(
     files: Annotated[list[Path], Argument(help="States and forecasts.", metavar="FILE...")],
     broker: Broker = None,
     topic_prefix: Prefix = None,
-    station: Annotated[
-        str | None, Option(help="The station of CSV files. Default: that of the others.", metavar="ID")
-    ] = None,
+    station: Annotated[str | None, Option(help="The station of CSV files, as its id or its file. Default: that of the other files.", metavar="ID|FILE")] = None,
+    timezone: Timezone = None,
+    date_order: DateOrder = None,
+    repeated_hour: RepeatedHour = None,
+    decimal: Decimal = None,
 ) -> None:
     """Send states and forecasts. Nothing is sent unless every file is valid."""
     from streams.client import Sender
@@ -66,10 +54,12 @@ def send(
     from streams.topics import Topics
 
     settings = KafkaSettings.load(broker=broker, topic_prefix=topic_prefix)
-    documents = {path: read_input(path, None) for path in files if path.suffix.lower() != ".csv"}
+    spelling = Spelling(timezone, date_order, repeated_hour, decimal)
+    known = read_station(station) if station and Path(station).suffix.lower() in STATION_SUFFIXES else None
+    documents = {path: read_input(path, known, spelling) for path in files if not is_table(path)}
     named = {document.station for document in documents.values()}
-    station = station or (named.pop() if len(named) == 1 else None)
-    documents = {path: documents.get(path) or read_input(path, station) for path in files}
+    owner = known or station or (named.pop() if len(named) == 1 else None)
+    documents = {path: documents.get(path) or read_input(path, owner, spelling) for path in files}
     payloads = {path: document.to_json().encode() for path, document in documents.items()}
     for path, payload in payloads.items():
         if len(payload) > MOST_MESSAGE_BYTES:

@@ -18,22 +18,25 @@ _STOP_SECONDS = 12
 
 class Server:
     def __init__(self, command: str, process: subprocess.Popen[bytes], log: Path) -> None:
-        self._command, self._process, self._log = command, process, log
+        self._command, self.process, self.log = command, process, log
 
     def check_alive(self) -> None:
-        if self._process.poll() is not None:
-            raise BrokerError(f"gastwin {self._command} stopped: {self._log.read_text()[-1000:].strip()}")
+        if self.process.poll() is not None:
+            raise BrokerError(f"gastwin {self._command} stopped: {self.log.read_text()[-1000:].strip()}")
+
+    def events(self, event: str) -> list[dict[str, Any]]:
+        """The log lines of one kind so far."""
+        lines = [line for line in self.log.read_text().splitlines(keepends=True) if line.startswith("{") and line.endswith("\n")]
+        return [entry for entry in map(json.loads, lines) if entry["event"] == event]
 
     def wait_for(self, event: str) -> dict[str, Any]:
-        """The first log line of this event."""
         deadline = time.monotonic() + _START_SECONDS
         while time.monotonic() < deadline:
             self.check_alive()
-            for line in self._log.read_text().splitlines(keepends=True):
-                if line.startswith("{") and line.endswith("\n") and (entry := json.loads(line))["event"] == event:
-                    return dict(entry)
+            if entries := self.events(event):
+                return entries[0]
             time.sleep(0.1)
-        raise BrokerError(f"gastwin {self._command} did not start: {self._log.read_text()[-1000:].strip()}")
+        raise BrokerError(f"gastwin {self._command} did not start: {self.log.read_text()[-1000:].strip()}")
 
 
 @contextmanager

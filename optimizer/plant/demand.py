@@ -11,8 +11,8 @@ from optimizer.lp.step import StepSolver
 from optimizer.network import Mask, Network
 from optimizer.physics import cross_section
 from optimizer.plant.hydraulics import at_rest, settle
-from optimizer.solution import Solution
 from optimizer.problem import Problem
+from optimizer.solution import Solution
 from schemas.arcs import Pipe
 from schemas.gas import Array
 

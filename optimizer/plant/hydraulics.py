@@ -9,8 +9,8 @@ from optimizer.linearisation import Linearisation, nonlinear_error
 from optimizer.lp.settings import Region
 from optimizer.lp.step import StepSolver
 from optimizer.network import Network
-from optimizer.solution import Point, Solution
 from optimizer.problem import Problem
+from optimizer.solution import Point, Solution
 from schemas.gas import Array
 
 _TOLERANCE_BAR = 1e-4
@@ -43,4 +43,17 @@ def settle(
         point = solution.point(0)
         if nonlinear_error(network, point.pressure, point.flow_in, point.flow_out) <= _TOLERANCE_BAR:
             break
-    return solution
+    return solution if transient or solution is None else _with_pockets_as_before(network, start, solution)
+
+
+def _with_pockets_as_before(network: Network, start: Point, solution: Solution) -> Solution:
+    """A steady state leaves the pressure of shut-in gas open, and the solver would put it at a limit."""
+    point = solution.point(0)
+    part = network.parts(network.open_arcs(point.mode, point.settings))
+    pressure = point.pressure.copy()
+    for pocket in set(part) - set(part[network.boundary_nodes]) - set(part[network.tail[np.abs(point.flow_in) > 1e-6]]):
+        inside = part == pocket
+        moved = pressure[inside] * start.pressure[inside].mean() / max(pressure[inside].mean(), 1e-9)
+        if ((network.pressure_min[inside] <= moved) & (moved <= network.pressure_max[inside])).all():
+            pressure[inside] = moved
+    return replace(solution, pressure=pressure[None])

@@ -1,0 +1,28 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from streams.settings import ServiceSettings, Settings
+
+
+def flag(name: str, metavar: str | None = None, settings: type[Settings] = ServiceSettings) -> Any:
+    """The option for a setting, with that setting's own help."""
+    field = settings.model_fields[name]
+    default = "" if field.is_required() or field.default_factory or field.default is None else f"; default: {field.default}"
+    return Option(help=f"{field.description} [GASTWIN_{name.upper()}{default}]", metavar=metavar, show_default=False)
+
+
+Broker = Annotated[str | None, flag("broker", "HOST:PORT")]
+Prefix = Annotated[str | None, flag("topic_prefix", "PREFIX")]
+Stations = Annotated[Path | None, flag("stations", "FOLDER")]
+Host = Annotated[str | None, flag("host", "ADDRESS")]
+Replay = Annotated[bool | None, flag("replay")]
+
+StationFile = Annotated[Path, Argument(help="The station file, JSON or YAML.", metavar="STATION")]
+Timezone = Annotated[str | None, Option(help="For times that have none, such as Europe/Berlin.", metavar="ZONE")]
+DateOrder = Annotated[Literal["dmy", "mdy"] | None, Option(help="For dates like 01/02/2026.")]
+RepeatedHour = Annotated[Literal["first", "second"] | None, Option(help="For a time that came twice in autumn.")]
+Decimal = Annotated[Literal["point", "comma"] | None, Option(help="For CSV numbers like 1.234.")]

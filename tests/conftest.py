@@ -1,0 +1,64 @@
+import shutil
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from benchmarks.cases import REFERENCE
+from gastwin.demo.example import EXAMPLE_STATION
+from schemas.files import read_station
+from tests.support.apache_kafka import JARS, ApacheKafka
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--everything", action="store_true", help="also run the slow tests and those on Apache Kafka")
+    parser.addoption("--no-skips", action="store_true", help="fail a test that lacks a tool, in place of skipping it")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--everything"):
+        return
+    reasons = {"kafka": "needs Java for Apache Kafka; run make test-kafka", "slow": "slow; run make test-kafka"}
+    for item in items:
+        for marker, reason in reasons.items():
+            if item.get_closest_marker(marker):
+                item.add_marker(pytest.mark.skip(reason=reason))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    # The reference data is not part of the project, so no set-up can install it.
+    if report.skipped and item.config.getoption("--no-skips") and "GASTWIN_REFERENCE_DATA" not in str(report.longrepr):
+        report.outcome, report.longrepr = "failed", f"skipped under --no-skips: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def reference():
+    if not (REFERENCE / "cases").is_dir():
+        pytest.skip("no reference data; set GASTWIN_REFERENCE_DATA")
+    return REFERENCE
+
+
+@pytest.fixture(scope="session")
+def example():
+    return read_station(EXAMPLE_STATION)
+
+
+@pytest.fixture(scope="session")
+def tool():
+    def find(*names):
+        return next(filter(None, map(shutil.which, names)), None) or pytest.skip(f"needs {names[0]}")
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def kafka(tmp_path_factory):
+    assert JARS.is_dir(), "the broker's jars are missing; run make test-kafka"
+    broker = ApacheKafka(tmp_path_factory.mktemp("kafka")).start()
+    yield broker
+    broker.stop()

@@ -1,0 +1,49 @@
+"""The worked values: 288.15 K, 18.05 kg/kmol, 60 bar at both ends and 2000 × 1000 m³/h."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from optimizer import physics
+from optimizer.linearisation import Linearisation
+from optimizer.network import Network
+from tests.support import small
+
+GAS = small.station().gas
+
+
+@pytest.fixture
+def linear():
+    arcs = {"pipe": small.pipe("north", "south", 1000), "drag": small.arc("resistor", "north", "south", drag_factor=10, diameter_m=1)}
+    station = small.station(arcs=arcs, operation_modes={"only": {"flow_directions": ["southbound"]}})
+    return Linearisation.at(Network(station), np.full(3, 60.0), np.full(2, 2000.0), np.full(2, 2000.0))
+
+
+def test_compressibility():
+    assert GAS.compressibility(60.0) == approx(0.850057, abs=1e-6)
+
+
+def test_mass_flow():
+    assert 2000 * GAS.kg_per_s_per_flow == approx(455.556, abs=1e-3)
+
+
+def test_friction_factor():
+    assert physics.friction_factor(1.0, 0.000012) == approx(0.00829515, abs=1e-8)
+
+
+def test_pressure_drops_of_the_pipe_and_the_resistor(linear):
+    assert 2000 * (linear.friction_in + linear.friction_out) == approx([0.262403, 0.316334], abs=1e-6)
+
+
+def test_line_pack(linear):
+    assert linear.line_pack == approx([0.848892, 0], abs=1e-6)
+
+
+def test_a_climb_costs_the_weight_of_the_gas():
+    density = 60e5 * 18.05 / (8314.462618 * 288.15 * 0.850057)
+    assert 60 * physics.gravity(GAS, 100, 0.850057) == approx(density * 9.80665 * 100 / 1e5)
+
+
+def test_head_and_pressure_ratio_are_inverse():
+    assert GAS.head(1.3, 0.85) == approx(0.85 * 8314.462618 / 18.05 * 288.15 * 1.296 / 0.296 * (1.3 ** (0.296 / 1.296) - 1) / 1000)
+    assert GAS.pressure_ratio(GAS.head(1.3, 0.85), 0.85) == approx(1.3)

@@ -1,0 +1,50 @@
+import pytest
+from pytest import approx
+
+from benchmarks.cases import Case
+from benchmarks.solves import leak_free_cost
+from optimizer.planner import check
+from tests.support.small import planned
+
+pytestmark = pytest.mark.usefixtures("reference")
+
+
+def cases(*names):
+    return [pytest.param(Case(name[0], int(name[1])), id=name) for name in names]
+
+
+@pytest.mark.parametrize("case", [*cases("B3", "A3"), *(pytest.param(*p.values, id=p.id, marks=pytest.mark.slow) for p in cases("A1", "A2", "B1", "B2", "C3"))])
+def test_the_full_model_reaches_the_known_optimum(case):
+    plan = planned(*case.load(), method="full")
+    assert plan.objective.total == approx(case.known()["best_known"], rel=1e-3)
+    assert plan.solver.lower_bound == approx(plan.objective.total, rel=1e-3)
+
+
+@pytest.mark.parametrize("case", cases("A1", "B2", "C1", "D3", "E3"))
+def test_the_published_algorithm_gives_plans_that_pass(case):
+    inputs = case.load()
+    plan = planned(*inputs, method="paper")
+    assert plan.status == "ok"
+    assert check(*inputs, plan).cost >= case.known()["lower_bound"] * 0.999
+
+
+@pytest.mark.parametrize("case", cases("A1", "A2", "B1", "B2", "B3", "C1", "C3", "D2", "D3"))
+def test_the_fast_method_is_within_one_percent_of_the_known_optimum(case):
+    assert planned(*case.load()).objective.total == approx(case.known()["best_known"], rel=0.01)
+
+
+@pytest.mark.parametrize("case", cases("C2", "D1", "E1", "E2", "E3", "F1", "F2", "F3", "G1", "G2", "G3"))
+def test_the_fast_method_is_near_or_below_the_best_known_plan(case):
+    plan = planned(*case.load())
+    assert plan.status == "ok"
+    assert plan.objective.total <= 1.05 * case.known()["best_known"]
+
+
+def test_the_known_figure_of_a3_rests_on_a_leak_within_solver_tolerance():
+    """Below the cost of one switch there is one mode with one direction, so one linear program gives the optimum."""
+    case = Case("A", 3)
+    station, state, forecast = inputs = case.load()
+    assert len(station.operation_modes[state.operation_mode].flow_directions) == 1 and not station.regulators
+    optimum = leak_free_cost(station, state, forecast, "12", planned(*inputs, method="full"))
+    assert 1.05 * case.known()["best_known"] < optimum < station.weights.mode_change
+    assert planned(*inputs).objective.total == approx(optimum, rel=1e-6)
