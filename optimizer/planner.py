@@ -95,6 +95,8 @@ class _Planning:
             based_on=BasedOn(state_time=state.time, forecast_issued_at=forecast.issued_at),
             current=current,
             transition=problem.transition,
+            outages=forecast.outages_within(state.time, problem.times[-1]),
+            tripped_units=state.tripped_units,
             gap=gap,
             alarms=[
                 *estimate.alarms,

@@ -18,9 +18,7 @@ from schemas.state import State
 
 def search_key(problem: Problem, state: State, forecast: Forecast, options: PlanOptions) -> str:
     """Changes with everything that calls for a new search, however small: the grid moving on is one such thing."""
-    outages = [
-        outage for outage in forecast.outages if outage.until > problem.now and outage.from_time <= problem.times[-1]
-    ]
+    outages = forecast.outages_within(problem.now, problem.times[-1])
     facts = (
         problem.network.station.fingerprint,
         problem.times[-1].timestamp(),

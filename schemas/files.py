@@ -14,6 +14,7 @@ from schemas.spelling import CellError, Spelling
 from schemas.state import State
 from schemas.station import Station
 from schemas.syntax import decode_text, parse_json, parse_yaml
+from schemas.tag_map import TagMap
 
 STATION_SUFFIXES = (".json", ".yaml", ".yml")
 TABLE_SUFFIXES = (".csv", ".tsv")
@@ -89,6 +90,11 @@ def read_plan(path: str | Path, station: Station) -> Recommendation:
         if plan.station != station.id:
             raise InputError(f"station: the plan is for {plan.station!r}, not for {station.id!r}")
         return plan
+
+
+def read_tag_map(path: Path, station: Station) -> TagMap:
+    with errors_name(path):
+        return TagMap.parse(read_data(path)).for_station(station)
 
 
 def is_table(path: Path) -> bool:

@@ -57,6 +57,9 @@ class Forecast(Message):
         known, wanted = [time.timestamp() for time in self.times], [time.timestamp() for time in times]
         return np.column_stack([np.interp(wanted, known, values) for values in series])
 
+    def outages_within(self, start: datetime, end: datetime) -> list[Outage]:
+        return [outage for outage in self.outages if outage.until > start and outage.from_time <= end]
+
     def shifted(self, by: timedelta) -> Self:
         outages = [o.model_copy(update={"from_time": o.from_time + by, "until": o.until + by}) for o in self.outages]
         times = [time + by for time in self.times]

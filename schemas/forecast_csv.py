@@ -4,18 +4,19 @@ import csv
 import io
 import re
 from collections.abc import Collection
-from typing import Any
+from typing import Any, get_args
 
 from schemas.errors import InputError, quote
 from schemas.spelling import CellError, Spelling
 from schemas.station import Station
+from schemas.units import FlowUnit, PressureUnit
 
 Rows = list[tuple[int, list[str]]]
 
 _TITLE = re.compile(r"(pressure|inflow)\s*:\s*(.+?)(?:\s*[\[(]([^\[\]()]+)[\])])?", re.IGNORECASE)
 _UNITS = {
-    "pressure": {unit.lower(): unit for unit in ("bar", "barg", "kPa", "MPa", "psia", "psig")},
-    "flow": {unit: unit for unit in ("1000m3/h", "m3/h", "kg/s")},
+    "pressure": {unit.lower(): unit for unit in get_args(PressureUnit)},
+    "flow": {unit: unit for unit in get_args(FlowUnit)},
 }
 
 

@@ -7,6 +7,7 @@ from pydantic import Discriminator, Field, Tag
 
 from schemas.arcs import RegulatorMode
 from schemas.base import Message, Name, Output, Time
+from schemas.forecast import Outage
 from schemas.state import Transition, UnitId, flow_tag
 from schemas.units import STANDARD_UNITS, UnitsOfMeasure
 
@@ -192,6 +193,9 @@ class Recommendation(Message):
     """The state that the plan starts from, with what was not measured filled in."""
     transition: Transition | None = None
     """The transition that the plan takes as a fact, reported by the plant or assumed from the previous plan."""
+    outages: list[Outage] = []
+    """Those of the forecast that reach into the horizon."""
+    tripped_units: list[UnitId] = []
     objective: Objective | None = None
     energy_mwh: float | None = None
     """The units' shaft energy over the horizon, with refined physics."""

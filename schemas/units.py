@@ -19,10 +19,13 @@ _PRESSURE = {
     "psig": (_BAR_PER_PSI, ATMOSPHERE_BAR),
 }
 
+PressureUnit = Literal["bar", "barg", "kPa", "MPa", "psia", "psig"]
+FlowUnit = Literal["1000m3/h", "m3/h", "kg/s"]
+
 
 class UnitsOfMeasure(Record):
-    pressure: Literal["bar", "barg", "kPa", "MPa", "psia", "psig"] = "bar"
-    flow: Literal["1000m3/h", "m3/h", "kg/s"] = "1000m3/h"
+    pressure: PressureUnit = "bar"
+    flow: FlowUnit = "1000m3/h"
 
     def to_bar(self, pressure: float) -> float:
         """

@@ -1,6 +1,7 @@
 """Sending to and reading from the topics, with kafka-python."""
 
 import time
+from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -90,15 +91,16 @@ class Reader(_Closing):
             for partition, end in self._consumer.end_offsets(list(self._assigned)).items():
                 self._consumer.seek(partition, max(end - keep, self._consumer.position(partition)))
 
-    def latest(self) -> list[Received]:
-        """Read up to the present, and return the last message of each topic and key."""
-        newest = {}
+    def latest(self, count: int = 1) -> list[Received]:
+        """Read up to the present, and return the last few messages of each topic and key, oldest first."""
+        kept: dict[tuple[str, str | None], deque[Received]] = defaultdict(lambda: deque(maxlen=count))
         with self._translated_errors():
             self._assign()
             ends = self._consumer.end_offsets(list(self._assigned))
             while any(self._consumer.position(partition) < end for partition, end in ends.items()):
-                newest |= {(message.topic, message.key): message for message in self.poll(0.2)}
-        return sorted(newest.values(), key=lambda message: message.timestamp)
+                for message in self.poll(0.2):
+                    kept[message.topic, message.key].append(message)
+        return list(chain.from_iterable(kept.values()))
 
     @contextmanager
     def _translated_errors(self) -> Iterator[None]:

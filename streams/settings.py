@@ -9,16 +9,18 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from optimizer.options import Physics, PlanOptions
 from schemas.errors import InputError
-from schemas.files import errors_name
+from schemas.files import errors_name, read_text
 
 _PLAN_DEFAULTS = PlanOptions()
+# No user or password in the address, where a log would show it.
+_OPC_TCP = r"^opc\.tcp://[^@/\s]+:\d+(/\S*)?$"
 
 
 def read_secret(value: SecretStr | None, file: Path | None) -> str | None:
     if file is None:
         return value.get_secret_value() if value else None
     with errors_name(file):
-        return file.read_text(encoding="utf-8-sig").rstrip("\r\n")
+        return read_text(file).rstrip("\r\n")
 
 
 class Settings(BaseSettings):
@@ -108,11 +110,14 @@ class KafkaSettings(Settings):
         return self.broker.split(",")
 
 
-class StationSettings(KafkaSettings):
+class ServerSettings(KafkaSettings):
+    host: str = Field("127.0.0.1", description="The address that HTTP binds to.")
+
+
+class StationSettings(ServerSettings):
     """What the worker and the console have in common."""
 
     stations: Path = Field(description="The folder of station files.")
-    host: str = Field("127.0.0.1", description="The address that HTTP binds to.")
     stale_after_s: float = Field(300, gt=0, description="The age at which a state counts as stale.")
     replay: bool = Field(
         False, description="For replays and simulations: count a message's age from its arrival, not from its own time."
@@ -155,3 +160,36 @@ class ServiceSettings(StationSettings):
     def plan_options(self) -> PlanOptions:
         shared = self.model_dump(include={"horizon", "method", "physics", "margin", "least_saving"})
         return PlanOptions(time_limit_s=self.time_limit, **shared)
+
+
+class ConsoleSettings(StationSettings):
+    port: int = Field(8080, ge=0, le=65535, description="The port of the page and its API.")
+    console_token: SecretStr | None = Field(None, description="If set, the API answers only those who present it.")
+    console_token_file: Path | None = Field(None, description="A file that holds that token.")
+
+
+class OpcUaSettings(ServerSettings):
+    port: int = Field(8090, ge=0, le=65535, description="The port of /healthz and /readyz.")
+    opcua_endpoint: str = Field(pattern=_OPC_TCP, description="The plant's server, like opc.tcp://plant:4840.")
+    opcua_username: str | None = Field(None, description="Our user at the plant.")
+    opcua_password: SecretStr | None = Field(None, description="That user's password.")
+    opcua_password_file: Path | None = Field(None, description="A file that holds that password.")
+    opcua_cert_file: Path | None = Field(None, description="Our certificate, towards the plant and our own clients.")
+    opcua_key_file: Path | None = Field(None, description="Its key.")
+    opcua_key_password: SecretStr | None = Field(None, description="The key's password.")
+    opcua_key_password_file: Path | None = Field(None, description="A file that holds the key's password.")
+    opcua_plant_cert_file: Path | None = Field(None, description="The plant's certificate. No other is accepted.")
+    opcua_listen: str = Field("opc.tcp://127.0.0.1:4841", pattern=_OPC_TCP, description="Where the setpoints are served.")
+    opcua_serve_username: str | None = Field(None, description="If set, our clients must log in as this user.")
+    opcua_serve_password: SecretStr | None = Field(None, description="That user's password.")
+    opcua_serve_password_file: Path | None = Field(None, description="A file that holds that password.")
+    opcua_trusted_clients: Path | None = Field(None, description="If set, a folder of the only client certificates let in.")
+
+    @model_validator(mode="after")
+    def _check_opcua_security(self) -> Self:
+        certificates = (self.opcua_cert_file, self.opcua_key_file, self.opcua_plant_cert_file)
+        if (any(certificates) or self.opcua_trusted_clients) and not all(certificates):
+            raise InputError("encryption needs all of GASTWIN_OPCUA_CERT_FILE, GASTWIN_OPCUA_KEY_FILE and GASTWIN_OPCUA_PLANT_CERT_FILE")
+        if bool(self.opcua_serve_username) != bool(self.opcua_serve_password or self.opcua_serve_password_file):
+            raise InputError("GASTWIN_OPCUA_SERVE_USERNAME and its password go together")
+        return self

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from gastwin import __version__
-from gastwin.cli import demo, files, kafka
+from gastwin.cli import demo, files, kafka, servers
 from gastwin.cli.output import fail
 from optimizer.clock import NoPlanError
 from schemas.errors import InputError
@@ -21,8 +21,11 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (files.plan, files.check, files.import_gaslib, kafka.serve, kafka.send, kafka.watch, demo.demo):
+for command in (files.plan, files.check, files.import_gaslib, servers.serve, servers.console, kafka.send, kafka.watch):
     app.command()(command)
+for command in (demo.demo, demo.simulate):
+    app.command()(command)
+app.add_typer(servers.opcua, name="opcua")
 
 
 def _print_version(wanted: bool) -> None:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
+from gastwin.cli.options import Broker, Prefix
 from gastwin.cli.output import count, one_line, say, show_plan
 from optimizer.advice.wording import clock_time, headline
 from schemas.files import read_station
@@ -43,8 +44,9 @@ def demo(
     hours: Hours = None,
     interval: Interval = 5,
     speed: Speed = None,
+    port: Annotated[int, Option(help="The console's port. Default: a free one.", metavar="N", min=0, max=65535, show_default=False)] = 0,
 ) -> None:
-    """Run a broker, a worker and a simulated plant on a fast clock. It needs nothing else installed."""
+    """Run a broker, a worker, the console and a simulated plant on a fast clock. It needs nothing else installed."""
     from gastwin.demo.example import EXAMPLE_STATION, day_of, gas_day_start
     from gastwin.demo.loop import closed_loop
     from gastwin.demo.processes import server
@@ -69,11 +71,34 @@ def demo(
             f"Starting a worker for {station.id} on {settings.broker}, topics {settings.topic_prefix}.* (Ctrl-C stops)."
         )
         worker = stack.enter_context(server("serve", shared, folder))
+        console = stack.enter_context(server("console", shared | {"port": str(port)}, folder))
         plant = Plant(day_of(station, station_file is None, gas_day_start(days_ago=1)))
+        say(f"Console: {console.wait_for('listening')['address']}/", "bold")
         say(f"Metrics: {worker.wait_for('listening')['address']}/metrics")
         worker.wait_for("ready")
         ticks = closed_loop(plant, settings, timedelta(minutes=interval), worker.check_alive)
         _narrate(station, stack.enter_context(contextlib.closing(ticks)), hours, speed)
+
+
+def simulate(
+    station_file: StationOption = None,
+    broker: Broker = None,
+    topic_prefix: Prefix = None,
+    hours: Hours = None,
+    interval: Interval = 5,
+    speed: Speed = None,
+) -> None:
+    """Run the simulated plant alone, against a worker that was started with --replay."""
+    from gastwin.demo.example import EXAMPLE_STATION, day_of, gas_day_start
+    from gastwin.demo.loop import closed_loop, first_free_day
+    from optimizer.plant.simulator import Plant
+
+    settings = KafkaSettings.load(broker=broker, topic_prefix=topic_prefix)
+    station = read_station(station_file or EXAMPLE_STATION)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    plant = Plant(day_of(station, station_file is None, first_free_day(settings, station.id, gas_day_start(days_ago=1))))
+    with contextlib.closing(closed_loop(plant, settings, timedelta(minutes=interval))) as ticks:
+        _narrate(station, ticks, hours, speed)
 
 
 def _narrate(station: Station, ticks: Iterable["Tick"], hours: float | None, speed: float | None) -> None:

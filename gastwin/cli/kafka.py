@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import ValidationError
 from typer import Argument, Option
 
-from gastwin.cli.options import Broker, DateOrder, Decimal, Host, Prefix, RepeatedHour, Replay, Stations, Timezone, flag
+from gastwin.cli.options import Broker, DateOrder, Decimal, Prefix, RepeatedHour, Timezone
 from gastwin.cli.output import say, show_plan, warn
 from schemas.errors import InputError
 from schemas.files import STATION_SUFFIXES, is_table, read_input, read_station
@@ -16,26 +16,7 @@ from schemas.rejection import Rejection
 from schemas.setpoints import Setpoints
 from schemas.spelling import Spelling
 from schemas.state import State
-from streams.settings import KafkaSettings, ServiceSettings
-
-
-def serve(
-    stations: Stations = None,
-    broker: Broker = None,
-    port: Annotated[int | None, flag("port", "N")] = None,
-    host: Host = None,
-    topic_prefix: Prefix = None,
-    horizon: Annotated[str | None, flag("horizon")] = None,
-    method: Annotated[str | None, flag("method")] = None,
-    physics: Annotated[str | None, flag("physics")] = None,
-    time_limit: Annotated[float | None, flag("time_limit", "SECONDS")] = None,
-    replay: Replay = None,
-) -> None:
-    """Run a worker: plan each station whenever its state or forecast changes."""
-    settings = ServiceSettings.load(**locals())
-    from streams.service import worker
-
-    worker.serve(settings)
+from streams.settings import KafkaSettings
 
 
 def send(

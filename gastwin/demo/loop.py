@@ -1,17 +1,19 @@
 """The closed loop over Kafka: the plant publishes, waits for the recommendation, and acts on it."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 
 from optimizer.clock import NoPlanError
+from optimizer.plant.day import DAY
 from optimizer.plant.simulator import Plant
 from schemas.forecast import Forecast
 from schemas.recommendation import Action, Recommendation
 from schemas.rejection import Rejection
+from schemas.setpoints import Setpoints
 from schemas.state import State
 from streams.client import Reader, Sender
 from streams.settings import KafkaSettings
@@ -32,7 +34,7 @@ class Tick:
 
 def closed_loop(
     plant: Plant, settings: KafkaSettings, interval: timedelta, check_alive: Callable[[], None] = lambda: None
-) -> Iterator[Tick]:
+) -> Generator[Tick, None, None]:
     topics, random = Topics.of(settings), np.random.default_rng(0)
     forecast, begun = None, list[Action]()
     with Sender(settings) as sender, Reader(settings, [topics.recommendations, topics.rejected]) as reader:
@@ -47,6 +49,13 @@ def closed_loop(
             yield Tick(state, forecast, plan, begun)
             plant.follow(plan)
             begun = plant.advance(interval)
+
+
+def first_free_day(settings: KafkaSettings, station: str, start: datetime) -> datetime:
+    """A worker ignores states older than those it has, so a new run begins after the last one."""
+    with Reader(settings, [Topics.of(settings).setpoints]) as reader:
+        times = [Setpoints.model_validate_json(message.value).state_time for message in reader.latest() if message.key == station]
+    return start + DAY * max([0, *((time - start) // DAY + 1 for time in times)])
 
 
 def _await_plan(

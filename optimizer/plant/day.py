@@ -52,9 +52,7 @@ class Day:
         flowing = (np.abs(inflows) > 1e-6) @ network.group_members
         pressures = pressures + ahead * flowing * random.normal(0, _PRESSURE_ERROR_BAR)
         inflows = inflows * (1 + ahead * random.normal(0, _FLOW_ERROR_SHARE))
-        outages = [
-            outage for day in days for outage in day.outages if outage.until > issued_at and outage.from_time < end
-        ]
+        outages = [outage for day in days for outage in day.outages_within(issued_at, end)]
         return _forecast(network, times, pressures, inflows).model_copy(update={"outages": outages})
 
 

@@ -2,19 +2,16 @@
 
 import asyncio
 import logging
-import os
-import sys
 import time
 from collections.abc import Coroutine
-from typing import Any, NoReturn
+from typing import Any
 
 import faust
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
-from streams.connection import probe
 from streams.errors import BrokerDownError
-from streams.logs import configure_logs
+from streams.follower import BrokerWatch
 from streams.metrics import Metrics
 from streams.service.faust_app import create_app
 from streams.service.keeper import Keeper
@@ -24,7 +21,7 @@ from streams.service.router import Router
 from streams.settings import ServiceSettings
 from streams.stations import StationFolder
 from streams.topics import Topics, ensure_topics
-from streams.web import start_server, stop_signal
+from streams.web import probe_routes, start_server, stop_signal
 
 log = logging.getLogger(__name__)
 
@@ -39,14 +36,14 @@ class Worker:
         self._settings, self._folder, self._topics = settings, folder, Topics.of(settings)
         self._metrics = Metrics()
         self._app: faust.App | None = None
-        self._recovered = self._connected = False
+        self._broker, self._recovered = BrokerWatch(settings), False
         self._tasks: set[asyncio.Task[None]] = set()
         self._failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
         self._metrics.ready.set_function(lambda: self.ready)
 
     @property
     def ready(self) -> bool:
-        return self._recovered and self._connected
+        return self._recovered and self._broker.connected
 
     async def run(self) -> bool:
         """Returns true after a signal to stop, and false after a failure that a fresh start may cure."""
@@ -97,7 +94,7 @@ class Worker:
 
         app.on_partitions_revoked.connect(on_revoked)
         app.on_rebalance_complete.connect(on_recovered)
-        for work in (app.start(), self._watch_app(app), self._watch_broker(), self._watch_stations(replanner)):
+        for work in (app.start(), self._watch_app(app), self._broker.run(), self._watch_stations(replanner)):
             self._spawn(work)
         await asyncio.wait([stop, self._failure], return_when=asyncio.FIRST_COMPLETED)
         if not stop.done():
@@ -152,17 +149,6 @@ class Worker:
                 raise TimeoutError("joining the group or recovering the table makes no progress")
         raise RuntimeError("the Faust app crashed") from app.crash_reason
 
-    async def _watch_broker(self) -> None:
-        while True:
-            try:
-                await probe(self._settings)
-                self._connected = True
-            except BrokerDownError as error:
-                if self._connected:
-                    log.warning("broker lost", extra={"reason": str(error)})
-                self._connected = False
-            await asyncio.sleep(5 if self._connected else 1)
-
     async def _watch_stations(self, replanner: Replanner) -> None:
         while True:
             self._metrics.broken_files.set(len(self._folder.errors))
@@ -181,29 +167,11 @@ class Worker:
             headers = {"Content-Type": CONTENT_TYPE_PLAIN_0_0_4}
             return web.Response(body=generate_latest(self._metrics.registry), headers=headers)
 
-        async def alive(_: web.Request) -> web.Response:
-            return web.Response(text="alive\n")
-
-        async def ready(_: web.Request) -> web.Response:
-            return web.Response(text="ready\n") if self.ready else web.Response(status=503, text="not ready\n")
-
         app = web.Application()
-        app.add_routes([web.get("/metrics", metrics), web.get("/healthz", alive), web.get("/readyz", ready)])
+        app.add_routes([web.get("/metrics", metrics), *probe_routes(lambda: self.ready)])
         return app
 
 
-def serve(settings: ServiceSettings) -> NoReturn:
-    """Run until a signal. After a failure the process replaces itself, since Faust cannot be restarted in place."""
-    configure_logs(settings.log_level)
-    folder = StationFolder(settings.stations)
-
-    async def run() -> bool:
-        return await Worker(settings, folder).run()
-
-    stopped = asyncio.new_event_loop().run_until_complete(run())
-    log.info("stopped")
-    logging.shutdown()
-    if not stopped:
-        os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
-    # Faust's consumer thread may still be waiting for a broker.
-    os._exit(0)
+async def run_worker(settings: ServiceSettings) -> bool:
+    """True after a failure that a fresh process may cure. Faust cannot be started again in this one."""
+    return not await Worker(settings, StationFolder(settings.stations)).run()

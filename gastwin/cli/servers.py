@@ -1,0 +1,93 @@
+"""The commands that run until they are stopped. Settings without a flag come from `GASTWIN_*` variables."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from gastwin.cli.options import Broker, Host, Prefix, Replay, StationFile, Stations, flag
+from gastwin.cli.output import say
+from schemas.errors import InputError
+from schemas.files import read_station, read_tag_map
+from schemas.tag_map import starter_tag_map
+from schemas.writing import write_file, yaml_text
+from streams.logs import configure_logs
+from streams.settings import ConsoleSettings, OpcUaSettings, ServiceSettings
+
+opcua = typer.Typer(help="Bridge a plant's OPC UA server and the topics.", no_args_is_help=True)
+
+
+def serve(
+    stations: Stations = None,
+    broker: Broker = None,
+    port: Annotated[int | None, flag("port", "N")] = None,
+    host: Host = None,
+    topic_prefix: Prefix = None,
+    horizon: Annotated[str | None, flag("horizon")] = None,
+    method: Annotated[str | None, flag("method")] = None,
+    physics: Annotated[str | None, flag("physics")] = None,
+    time_limit: Annotated[float | None, flag("time_limit", "SECONDS")] = None,
+    replay: Replay = None,
+) -> None:
+    """Run a worker: plan each station whenever its state or forecast changes."""
+    settings = ServiceSettings.load(**locals())
+    from streams.service.worker import run_worker
+    from streams.web import run_and_exit
+
+    configure_logs(settings.log_level)
+    run_and_exit(run_worker(settings))
+
+
+def console(
+    stations: Stations = None,
+    broker: Broker = None,
+    port: Annotated[int | None, flag("port", "N", ConsoleSettings)] = None,
+    host: Host = None,
+    topic_prefix: Prefix = None,
+    replay: Replay = None,
+) -> None:
+    """Serve the read-only control-room page."""
+    settings = ConsoleSettings.load(**locals())
+    from streams.console.server import run_console
+
+    from streams.web import run_and_exit
+
+    configure_logs(settings.log_level)
+    run_and_exit(run_console(settings))
+
+
+@opcua.command("init")
+def opcua_init(
+    station_file: StationFile, output: Annotated[Path, Option("--output", "-o", help="The tag map to write.", metavar="TAGS")]
+) -> None:
+    """Write a starter tag map for a station."""
+    tags = starter_tag_map(read_station(station_file))
+    if output.exists():
+        raise InputError(f"{output}: the file exists; choose another --output, or remove it")
+    write_file(output, yaml_text(tags, ["Replace each node_id with the plant's. A value is raw × scale + offset, in its unit."]))
+    say(f"Wrote {output}.")
+
+
+@opcua.command("run")
+def opcua_run(
+    station_file: StationFile,
+    tags: Annotated[Path, Option(help="The tag map.", metavar="FILE")],
+    endpoint: Annotated[str | None, flag("opcua_endpoint", "URL", OpcUaSettings)] = None,
+    listen: Annotated[str | None, flag("opcua_listen", "URL", OpcUaSettings)] = None,
+    broker: Broker = None,
+    port: Annotated[int | None, flag("port", "N", OpcUaSettings)] = None,
+    host: Host = None,
+    topic_prefix: Prefix = None,
+) -> None:
+    """Publish the plant's states, and serve the setpoints read-only. It never writes to the plant."""
+    if find_spec("asyncua") is None:
+        raise InputError("OPC UA is an optional extra; install it with: pip install '.[opcua]'")
+    from streams.opcua.bridge import run_bridge
+    from streams.web import run_and_exit
+
+    settings = OpcUaSettings.load(opcua_endpoint=endpoint, opcua_listen=listen, broker=broker, port=port, host=host, topic_prefix=topic_prefix)
+    station = read_station(station_file)
+    configure_logs(settings.log_level)
+    run_and_exit(run_bridge(settings, station, read_tag_map(tags, station)))

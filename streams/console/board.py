@@ -1,0 +1,81 @@
+"""What the console knows of each station, from the output topics alone."""
+
+import contextlib
+import time
+from collections import defaultdict, deque
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from itertools import count
+
+from pydantic import ValidationError
+
+from schemas.recommendation import Recommendation, Snapshot
+from schemas.rejection import Rejection
+from schemas.setpoints import Setpoints
+from streams.client import Received
+from streams.settings import ConsoleSettings
+from streams.topics import Topics
+
+BACKLOG = 30
+_MOST_REJECTIONS = 20
+_HISTORY, _HISTORY_SPACING = timedelta(hours=3), timedelta(minutes=1)
+_QUOTED_CHARACTERS = 300
+
+
+@dataclass
+class Entry:
+    plan: Recommendation | None = None
+    published_at: float = 0.0
+    setpoints: Setpoints | None = None
+    history: list[Snapshot] = field(default_factory=list)
+    """Recent states, with their boundary values only."""
+    rejections: deque[Rejection] = field(default_factory=lambda: deque(maxlen=_MOST_REJECTIONS))
+    revision: int = 0
+
+
+class Board:
+    def __init__(self, settings: ConsoleSettings) -> None:
+        self._topics, self._replay = Topics.of(settings), settings.replay
+        # Revisions differ from those of an earlier run, so that an open page notices a restart.
+        self._revisions = count(time.time_ns() // 1000)
+        self.entries: dict[str | None, Entry] = defaultdict(Entry)
+        """Rejections that name no station are under None."""
+
+    def take(self, messages: list[Received]) -> None:
+        for message in messages:
+            with contextlib.suppress(ValidationError):
+                self._take(message)
+
+    def touch(self, station: str | None) -> None:
+        self.entries[station].revision = next(self._revisions)
+
+    def now(self, entry: Entry) -> datetime:
+        """In a replay, the plant's time has run on from its last state."""
+        if self._replay and entry.plan:
+            return entry.plan.based_on.state_time + timedelta(seconds=max(time.time() - entry.published_at, 0))
+        return datetime.now(UTC)
+
+    def _take(self, message: Received) -> None:
+        entry = self.entries[message.key]
+        if message.topic == self._topics.recommendations:
+            self._take_plan(entry, Recommendation.model_validate_json(message.value), message.timestamp)
+        elif message.topic == self._topics.setpoints:
+            entry.setpoints = Setpoints.model_validate_json(message.value)
+        else:
+            rejection = Rejection.model_validate_json(message.value)
+            short = rejection.model_copy(update={"payload": rejection.payload and rejection.payload[:_QUOTED_CHARACTERS]})
+            if short not in entry.rejections:
+                entry.rejections.append(short)
+        self.touch(message.key)
+
+    def _take_plan(self, entry: Entry, plan: Recommendation, published_at: float) -> None:
+        if entry.plan and plan.based_on.state_time < entry.plan.based_on.state_time:
+            return
+        # A plan that is published again for a silent plant must not look fresh.
+        if entry.plan is None or plan.based_on.state_time > entry.plan.based_on.state_time:
+            entry.published_at = published_at
+        entry.plan = plan
+        if (current := plan.current) and (not entry.history or current.time >= entry.history[-1].time + _HISTORY_SPACING):
+            pressures = {node: pressure for node, pressure in current.pressures.items() if node in current.inflows}
+            recent = [snapshot for snapshot in entry.history if snapshot.time > current.time - _HISTORY]
+            entry.history = [*recent, current.model_copy(update={"pressures": pressures, "flows": {}})]

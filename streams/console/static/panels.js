@@ -1,0 +1,60 @@
+// The station page's text: actions, alarms, setpoints and rejections.
+
+// A change is news for longer than the one update that brings it.
+const CHANGE_SHOWN_FOR = 10 * MINUTE;
+const actionKey = (action) => JSON.stringify([action.kind, action.switch_time, action.to_mode, action.elements]);
+
+function rememberChanges(memory, plan) {
+  const now = ms(plan.based_on.state_time);
+  for (const change of plan.changes) {
+    const action = plan.actions[change.action_index];
+    memory.set(action ? actionKey(action) : change.message, { ...change, at: now });
+  }
+  for (const [key, change] of memory) if (now - change.at > CHANGE_SHOWN_FOR) memory.delete(key);
+}
+
+function showActions(plan, memory, now) {
+  const cards = (plan?.actions ?? []).map((action, index) => {
+    const change = memory.get(actionKey(action));
+    return html("div", { class: index ? "action" : "action next" },
+      html("div", { class: "when" },
+        html("b", {}, startTime(action.start_time)),
+        html("span", { class: "countdown" }, countdown(action, now)),
+        change && tag(change.kind)),
+      html("div", { class: "headline" }, capitalised(action.headline)),
+      action.kind === "mode_change" && html("ol", {}, action.instructions.map((step) => html("li", {}, capitalised(step)))),
+      action.reason && html("p", { class: "soft small" }, `Why: ${action.reason.message}`),
+      change?.kind === "moved" && html("p", { class: "small" }, change.message));
+  });
+  const dropped = [...memory.values()].filter((change) => change.kind === "dropped");
+  const idle = plan?.steps.length ? `Nothing to do until ${startTime(plan.steps.at(-1).time)}.` : "There is no plan.";
+  show("actions", cards.length ? cards : html("p", {}, idle),
+    dropped.map((change) => html("p", { class: "small" }, tag("dropped"), " ", change.message)));
+}
+
+function showAlarms(plan) {
+  const lines = (plan?.alarms ?? []).map((alarm) => html("p", { class: "alarm" }, tag(alarm.severity), " ", alarm.message));
+  show("alarms", lines.length ? lines : html("p", { class: "soft" }, "None."));
+}
+
+function showSetpoints(setpoints, now) {
+  if (!setpoints?.operation_mode) return show("setpoints", html("p", { class: "soft" }, "None."));
+  const cell = (kind, text) => html(kind, { class: "number" }, text);
+  const points = [...Object.entries(setpoints.compressor_stations), ...Object.entries(setpoints.regulators)];
+  const expired = ms(setpoints.valid_until) <= ms(now);
+  show("setpoints",
+    html("p", { class: "soft" },
+      expired && [html("span", { class: "tag critical" }, "■ EXPIRED"), " "],
+      `For ${setpoints.operation_mode}, from ${clockTime(setpoints.valid_from)} until ${clockTime(setpoints.valid_until)} UTC`),
+    html("table", {},
+      html("tr", {}, html("th", {}, "Element"), html("th", {}, "Setting"),
+        ["Inlet", "Outlet", "Flow"].map((name, i) => cell("th", [name, html("br"), i < 2 ? "bar" : FLOW_UNIT]))),
+      points.map(([name, point]) => html("tr", {}, html("td", {}, name), html("td", {}, point.setting),
+        cell("td", fixed(point.inlet_pressure, 1)), cell("td", fixed(point.outlet_pressure, 1)), cell("td", fixed(point.flow, 0))))));
+}
+
+function rejectionLines(rejections) {
+  return rejections.map((rejection) => html("p", { class: "small", title: rejection.payload ?? "" },
+    html("span", { class: "soft" }, `${rejection.rejected_at.slice(0, 10)} ${clockTime(rejection.rejected_at, true)} UTC, ${rejection.topic}: `),
+    rejection.reason));
+}

@@ -1,0 +1,122 @@
+// The station at one time: element states, pressures and flows.
+
+const STILL = 0.5;
+const SYMBOL_RANK = ["pipe", "resistor", "valve", "regulator", "compressor_station"];
+const BOW_TIE = "M-12,-8 L12,8 V-8 L-12,8 Z";
+
+function symbol(type, setting) {
+  const on = setting === "open" || (setting !== "closed" && setting !== "bypass") ? " on" : "";
+  const shape = (d, kind = "symbol") => svg("path", { d, class: kind + on });
+  const bypass = setting === "bypass" && svg("path", { d: "M-22,0 V-21 H22 V0", class: "line flowing" });
+  if (type === "valve") return shape(BOW_TIE);
+  if (type === "regulator") return [bypass, shape(BOW_TIE), shape("M0,0 V-10 M-7,-10 A7,6 0 0 1 7,-10 Z")];
+  if (type === "compressor_station") return [bypass, svg("circle", { r: 16, class: `symbol${on}` }), shape("M-9,-12 L14,-5 M-9,12 L14,5", "mark")];
+  return type === "resistor" && svg("rect", { x: -10, y: -5, width: 20, height: 10, class: "symbol" });
+}
+
+function shortName(name) {
+  const short = name.replace(/^compressor_?station_?(?=\d)/i, "CS ").replace(/^control_?valve_?(?=\d)/i, "CV ")
+    .replace(/^regulator_?(?=\d)/i, "R ").replace(/^valve_?(?=\d)/i, "V ");
+  return short.length > 22 ? `${short.slice(0, 21)}…` : short;
+}
+
+// Labels go to the first of their possible places that is free, the important ones first.
+class Labels {
+  constructor(width, height) {
+    Object.assign(this, { width, height, taken: [], wanted: [] });
+  }
+
+  block(x, y, reach, weight = 1) {
+    this.taken.push({ x, y, w: 2 * reach, h: 2 * reach, weight });
+  }
+
+  add(x, y, reach, lines, priority) {
+    this.wanted.push({ x, y, reach, priority, lines: lines.filter(Boolean) });
+  }
+
+  placed() {
+    return this.wanted.sort((a, b) => b.priority - a.priority).map(({ x, y, reach, lines, priority }) => {
+      const [w, h] = [Math.max(...lines.map(([text, style]) => text.length * (style === "boundary-name" ? 9.6 : 8))), 16 * lines.length];
+      const shared = (a, b, size) => Math.max((a[size] + b[size]) / 2 - Math.abs(size === "w" ? a.x - b.x : a.y - b.y), 0);
+      const [best] = [[0, 1], [0, -1], [1, 0], [-1, 0], [1, 1], [1, -1], [-1, 1], [-1, -1]].map(([dx, dy]) => {
+        const gap = dx && dy ? reach * 0.6 : reach;
+        const box = { x: x + dx * (gap + w / 2), y: y + dy * (gap + h / 2), w, h, weight: 1 };
+        const outside = box.x < w / 2 || box.x > this.width - w / 2 || box.y < h / 2 || box.y > this.height - h / 2;
+        const overlap = (other) => other.weight * Math.min(shared(box, other, "w"), other.w) * Math.min(shared(box, other, "h"), other.h);
+        return { box, cost: this.taken.reduce((sum, other) => sum + overlap(other), outside ? 1e5 : 0) };
+      }).sort((a, b) => a.cost - b.cost);
+      // What is idle gives way where there is no room; its tooltip and the zoom still show it.
+      if (priority <= 0 && best.cost > 120) return null;
+      this.taken.push(best.box);
+      return lines.map(([text, style], i) => svg("text", { x: best.box.x, y: best.box.y - h / 2 + 12 + 16 * i, class: style }, text));
+    });
+  }
+}
+
+function drawLine(line, [from, to], offset, snapshot, settingOf, labels) {
+  const main = line.arcs.reduce((a, b) => (SYMBOL_RANK.indexOf(b.type) > SYMBOL_RANK.indexOf(a.type) ? b : a));
+  const flowOf = (arc) => [own(snapshot.flows, arc.name)].flat()[0];
+  const flow = flowOf(main) * (main.forward ? 1 : -1);
+  const [flowing, setting] = [Math.abs(flow) > STILL, settingOf(main)];
+  const length = Math.hypot(to.x - from.x, to.y - from.y);
+  const [ux, uy] = [(to.x - from.x) / length, (to.y - from.y) / length];
+  const at = (share, side = offset) => [from.x + ux * length * share - uy * side, from.y + uy * length * share + ux * side];
+  const turned = ([x, y], forward) => `translate(${x},${y}) rotate(${(Math.atan2(uy, ux) * 180) / Math.PI + (forward ? 0 : 180)})`;
+
+  for (let share = 0; share < 1; share += 12 / length) labels.block(...at(share), 3, flowing ? 2 : 0.4);
+  if (main.type !== "pipe") labels.block(...at(0.5), 14, 3);
+  const state = main.type === "valve" || setting === "closed" ? "" : setting;
+  const words = [setting && [[shortName(main.name), state].filter(Boolean).join(" · "), "name"], flowing && [fixed(Math.abs(flow), 0), ""]];
+  if (setting || flowing) labels.add(...at(0.5), setting ? 17 : 8, words, setting && setting !== "closed" ? 2 : 0);
+
+  const tip = line.arcs.map((arc) => `${arc.name}: ${[settingOf(arc), `${fixed(flowOf(arc), 0)} × ${FLOW_UNIT}`].filter(Boolean).join(", ")}`);
+  return svg("g", { "data-arc": main.name, "data-setting": setting ?? "" },
+    svg("title", {}, tip.join("\n")),
+    svg("polyline", { points: [at(0, 0), at(0.22), at(0.78), at(1, 0)].join(" "), class: `line ${flowing ? "flowing" : setting === "closed" ? "shut" : ""}` }),
+    flowing && svg("path", { d: "M-7,-7 L8,0 L-7,7 Z", class: "arrow", transform: turned(at(main.type === "pipe" ? 0.5 : flow > 0 ? 0.76 : 0.24), flow > 0) }),
+    svg("g", { transform: turned(at(0.5), main.forward) }, symbol(main.type, setting)));
+}
+
+function drawPoint(point, snapshot, labels) {
+  const pressure = [bar(own(snapshot.pressures, point.nodes[0])), ""];
+  const tip = svg("title", {}, `${point.nodes.join(", ")}: ${bar(own(snapshot.pressures, point.nodes[0]), 2)}`);
+  labels.block(point.x, point.y, 8, 3);
+  if (!point.boundary.length) {
+    labels.add(point.x, point.y, 8, [pressure], 1);
+    return svg("circle", { cx: point.x, cy: point.y, r: 5, class: "point" }, tip);
+  }
+  const inflow = point.boundary.reduce((sum, node) => sum + (own(snapshot.inflows, node) ?? 0), 0);
+  const name = shortName(point.boundary[0]) + (point.boundary.length > 1 ? ` +${point.boundary.length - 1}` : "");
+  const passing = Math.abs(inflow) > STILL && [`${fixed(Math.abs(inflow), 0)} ${inflow > 0 ? "in" : "out"}`, ""];
+  labels.add(point.x, point.y, 12, [[name, "boundary-name"], pressure, passing], 3);
+  return svg("rect", { x: point.x - 8, y: point.y - 8, width: 16, height: 16, class: "edge" }, tip);
+}
+
+function showSchematic(schematic, view, snapshot, zoom) {
+  const frame = byId("schematic");
+  const [columns, rows] = ["x", "y"].map((axis) => Math.max(...schematic.points.map((point) => point[axis])));
+  const [marginX, marginY] = [80, 52];
+  const [shownWidth, shownHeight] = [frame.offsetWidth * zoom, frame.offsetHeight * zoom];
+  // In a tight frame, all is drawn smaller so that symbols do not touch.
+  const shrink = Math.max(1, (columns * 88 + 2 * marginX) / shownWidth, (rows * 66 + 2 * marginY) / shownHeight);
+  const [width, height] = [shownWidth * shrink, shownHeight * shrink];
+  const spread = (value, count, size, margin) => (count ? margin + (value * (size - 2 * margin)) / count : size / 2);
+  const points = schematic.points.map((point) => ({ ...point, x: spread(point.x, columns, width, marginX), y: spread(point.y, rows, height, marginY) }));
+
+  const elements = own(view.modes, snapshot.operation_mode)?.elements;
+  const settingOf = ({ name, type }) => {
+    if (type === "regulator") return own(snapshot.regulators, name) ?? "closed";
+    return type === "valve" || type === "compressor_station" ? own(elements, name) ?? "closed" : undefined;
+  };
+  const labels = new Labels(width, height);
+  const pair = (line) => [line.from, line.to].sort((a, b) => a - b).join();
+  const lines = schematic.lines.map((line) => {
+    const twins = schematic.lines.filter((other) => pair(other) === pair(line));
+    const offset = 40 * (twins.indexOf(line) - (twins.length - 1) / 2) * (line.from < line.to ? 1 : -1);
+    return drawLine(line, [points[line.from], points[line.to]], offset, snapshot, settingOf, labels);
+  });
+  lines.sort((a, b) => !!a.querySelector(".flowing") - !!b.querySelector(".flowing"));
+  const marks = points.map((point) => drawPoint(point, snapshot, labels));
+  const size = { viewBox: `0 0 ${width} ${height}`, width: Math.floor(shownWidth) - 2, height: Math.floor(shownHeight) - 2 };
+  frame.replaceChildren(svg("svg", { class: "drawing", role: "img", "aria-label": "Schematic", ...size }, lines, marks, labels.placed()));
+}

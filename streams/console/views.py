@@ -1,0 +1,136 @@
+"""The documents of the console's API. docs/console.md describes them."""
+
+import csv
+import io
+from datetime import datetime, timedelta
+from typing import Any
+
+from optimizer.advice.wording import headline, instructions
+from optimizer.compressors.curves import outline
+from optimizer.network import network_of
+from schemas.base import format_time
+from schemas.recommendation import Action, Recommendation
+from schemas.station import Station
+from streams.console.board import Entry
+from streams.console.schematic import draw
+
+View = dict[str, Any]
+
+_SOON = timedelta(minutes=15)
+# The first that applies says why a station needs attention; the lower its place, the higher the station's row.
+_ATTENTION = ("no_plan", "stale", "critical", "waiting", "warning", "action_due", "none")
+
+
+def summary(name: str, entry: Entry, now: datetime, stale_after_s: float) -> View:
+    plan = entry.plan
+    age = plan and (now - plan.based_on.state_time).total_seconds()
+    stale = age is not None and (age > stale_after_s or bool(entry.setpoints and plan and plan.steps and entry.setpoints.valid_until <= now))
+    action = next((action for action in plan.actions if action.switch_time > now), None) if plan else None
+    alarm = plan.alarms[0] if plan and plan.alarms else None
+    applies = {
+        "no_plan": plan and plan.status == "no_plan",
+        "stale": stale,
+        "critical": alarm and alarm.severity == "critical",
+        "waiting": plan is None,
+        "warning": alarm and alarm.severity == "warning",
+        "action_due": action and not action.under_way and action.start_time <= now + _SOON,
+        "none": True,
+    }
+    return {
+        "station": name,
+        "revision": entry.revision,
+        "now": format_time(now),
+        "status": plan and plan.status,
+        "attention": next(reason for reason in _ATTENTION if applies[reason]),
+        "stale": stale,
+        "data_age_s": None if age is None else round(age),
+        "operation_mode": plan and plan.current_mode,
+        "next_action": action and _action(action),
+        "worst_alarm": alarm and alarm.model_dump(mode="json"),
+        "alarms": len(plan.alarms) if plan else 0,
+    }
+
+
+def by_attention(row: View) -> tuple[int, str, str]:
+    return _ATTENTION.index(row["attention"]), row["next_action"]["start_time"] if row["next_action"] else "~", row["station"]
+
+
+def _action(action: Action) -> View:
+    return action.model_dump(mode="json") | {"headline": headline(action), "instructions": instructions(action)}
+
+
+def plan_view(station: Station, entry: Entry) -> View:
+    plan = entry.plan
+    used = {snapshot.operation_mode for snapshot in (plan.current, *plan.steps) if snapshot} if plan else set()
+    return {
+        "station": station.id,
+        "revision": entry.revision,
+        "fingerprint": station.fingerprint,
+        "plan": plan and plan.model_dump(mode="json") | {"actions": [_action(action) for action in plan.actions]},
+        "modes": {
+            name: {"elements": station.operation_modes[name].elements, "units": station.running_units(name)}
+            for name in used & station.operation_modes.keys()
+        },
+        "history": [snapshot.model_dump(mode="json", include={"time", "pressures", "inflows"}) for snapshot in entry.history],
+        "setpoints": entry.setpoints and entry.setpoints.model_dump(mode="json"),
+        "rejections": rejections(entry),
+    }
+
+
+def rejections(entry: Entry) -> list[View]:
+    newest_first = sorted(entry.rejections, key=lambda rejection: rejection.rejected_at, reverse=True)
+    return [rejection.model_dump(mode="json") for rejection in newest_first]
+
+
+def layout_view(station: Station) -> View:
+    """What depends on the station file alone. The first call for a station takes up to a few seconds."""
+    return network_of(station).cached(_layout)
+
+
+def _layout(network: Any) -> View:
+    station: Station = network.station
+    limits = {name: {"pressure_min": node.pressure_min, "pressure_max": node.pressure_max} for name, node in station.nodes.items()}
+    return {
+        "station": station.id,
+        "description": station.description,
+        "fingerprint": station.fingerprint,
+        "fence_groups": [
+            {"name": group, "nodes": [{"name": node} | limits[node] | station.boundaries[node].model_dump() for node in nodes]}
+            for group, nodes in station.fence_groups.items()
+        ],
+        "units": [
+            {"compressor_station": name, "unit": unit, "envelope": _envelope(station, name, unit)} for name, unit in station.units
+        ],
+        "schematic": draw(station),
+    }
+
+
+def _envelope(station: Station, name: str, unit: str) -> list[list[float]]:
+    corners: list[list[float]] = outline(station.compressor_stations[name].units[unit]).tolist()
+    return corners
+
+
+def schedule_csv(plan: Recommendation) -> str:
+    output = io.StringIO()
+    writer = csv.writer(output)
+    for index, step in enumerate(plan.steps):
+        actions = [action for action in plan.actions if action.switch_time == step.time]
+        row: dict[str, Any] = {
+            "time": format_time(step.time),
+            "operation_mode": step.operation_mode,
+            "flow_direction": step.flow_direction,
+            "action_start": format_time(actions[0].start_time) if actions else "",
+            "action": "; ".join(phrase for action in actions for phrase in instructions(action)),
+        }
+        row |= {f"regulator:{name}": setting for name, setting in step.regulators.items()}
+        row |= {f"pressure:{name} [bar]": round(step.pressures[name], 3) for name in step.inflows if name in step.pressures}
+        row |= {f"inflow:{name} [1000m3/h]": round(flow, 2) for name, flow in step.inflows.items()}
+        if index == 0:
+            writer.writerow(row)
+        writer.writerow(map(_as_text, row.values()))
+    return output.getvalue()
+
+
+def _as_text(value: object) -> object:
+    """A spreadsheet would run a name that begins like a formula."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
