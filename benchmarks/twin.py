@@ -31,7 +31,9 @@ def sparsely_metered(station: Station, state: State) -> State:
     halls = station.compressor_stations
     metered = {*inflows, *(node for arc in halls.values() for node in (arc.from_node, arc.to_node))}
     pressures = {node: pressure for node, pressure in state.pressures.items() if node in metered}
-    return state.model_copy(update={"pressures": pressures, "flows": {name: state.flows[name] for name in halls}, "inflows": inflows})
+    return state.model_copy(
+        update={"pressures": pressures, "flows": {name: state.flows[name] for name in halls}, "inflows": inflows}
+    )
 
 
 def few_meters(case: Case) -> Row:
@@ -58,10 +60,19 @@ def replay(case: Case, physics: str) -> Row:
             assert real
             point = real.point(0)
             errors.append(np.abs(point.pressure - pressures)[network.boundary_nodes].max())
-            for run in runs_in(network, Solution(choices[t : t + 1], pressures[None], flow_in[None], flow_out[None], inflows[None])):
+            for run in runs_in(
+                network, Solution(choices[t : t + 1], pressures[None], flow_in[None], flow_out[None], inflows[None])
+            ):
                 margins = [duty.least_margin[0] for duty in run.sharing.duties(run.points).values()]
                 outside, running = outside + sum(int(margin < -1e-4) for margin in margins), running + len(margins)
-    return {"station": case.kind, "physics": physics, "mean": np.mean(errors), "worst": max(errors), "outside": outside, "running": running}
+    return {
+        "station": case.kind,
+        "physics": physics,
+        "mean": np.mean(errors),
+        "worst": max(errors),
+        "outside": outside,
+        "running": running,
+    }
 
 
 def tasks() -> list[Task]:
@@ -71,7 +82,12 @@ def tasks() -> list[Task]:
 
 def report(rows: list[Row]) -> str:
     lines = [
-        [f"{r['station']}, {r['physics']}", f"{r['mean']:.4f}", f"{r['worst']:.4f}", f"{r['outside']} of {r['running']}"]
+        [
+            f"{r['station']}, {r['physics']}",
+            f"{r['mean']:.4f}",
+            f"{r['worst']:.4f}",
+            f"{r['outside']} of {r['running']}",
+        ]
         for r in rows
         if "physics" in r
     ]

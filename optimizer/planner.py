@@ -121,7 +121,9 @@ class _Planning:
             return self._recommend(*self._solve(method, self._problem), runs=None).with_alarms(doubt)
         search_cost = round(total_cost(problem, result.solution), 4)
         # The bound is that of another model.
-        return self._recommend(problem, replace(result, solution=refined.solution, lower_bound=None), refined.runs, search_cost)
+        return self._recommend(
+            problem, replace(result, solution=refined.solution, lower_bound=None), refined.runs, search_cost
+        )
 
     def _solve(self, method: Method, problem: Problem) -> tuple[Problem, Result]:
         """The problem as it stands, or else with the least haste that gets a running unit out of service in time."""
@@ -136,7 +138,9 @@ class _Planning:
                 continue
         return last, method(last, self._warm, self._clock)
 
-    def _recommend(self, problem: Problem, result: Result, runs: list[Run] | None, search_cost: float | None = None) -> Recommendation:
+    def _recommend(
+        self, problem: Problem, result: Result, runs: list[Run] | None, search_cost: float | None = None
+    ) -> Recommendation:
         solution, state, forecast = result.solution, self._state, self._forecast
         with self._clock.stage("explain"):
             reasons = Reasons(problem, solution, state, forecast, self._previous if result.unchanged else None)

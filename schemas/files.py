@@ -74,7 +74,9 @@ def read_input(path: Path, station: Station | str | None, spelling: Spelling = _
             if station is None:
                 raise InputError("a CSV file does not name its station; give --station")
             # A table has no issue time, and the service takes only a forecast that is newer than its last.
-            document = Forecast.parse(parse_forecast_csv(read_text(path), station, spelling) | {"issued_at": datetime.now(UTC)})
+            document = Forecast.parse(
+                parse_forecast_csv(read_text(path), station, spelling) | {"issued_at": datetime.now(UTC)}
+            )
         else:
             data = _with_times_read(read_data(path), spelling)
             fields = data.keys() if isinstance(data, dict) else set()
@@ -110,10 +112,14 @@ def _with_times_read(data: Any, spelling: Spelling) -> Any:
         places += [(f"times.{index}", times, index) for index in range(len(times))]
     outages = data["outages"] if isinstance(data.get("outages"), list) else []
     records = [("", data, ("time", "issued_at")), ("transition.", data.get("transition"), ("started_at",))]
-    for prefix, record, keys in records + [(f"outages.{i}.", outage, ("from", "until")) for i, outage in enumerate(outages)]:
+    for prefix, record, keys in records + [
+        (f"outages.{i}.", outage, ("from", "until")) for i, outage in enumerate(outages)
+    ]:
         places += [(prefix + key, record, key) for key in keys if isinstance(record, dict) and key in record]
     try:
-        read = spelling.times([holder[key] for _, holder, key in places], series=len(times) if isinstance(times, list) else 0)
+        read = spelling.times(
+            [holder[key] for _, holder, key in places], series=len(times) if isinstance(times, list) else 0
+        )
     except CellError as error:
         raise InputError(f"{places[error.index][0]}: {error}") from None
     for (_, holder, key), time in zip(places, read, strict=True):

@@ -37,7 +37,9 @@ def parse_forecast_csv(text: str, station: Station | str, spelling: Spelling) ->
         which = [time_column]
         times = spelling.times([cells[time_column] for _, cells in rows], series=len(rows))
         which = columns
-        numbers = spelling.numbers([cells[c] for _, cells in rows for c in columns], {",": ".", ";": ","}.get(delimiter))
+        numbers = spelling.numbers(
+            [cells[c] for _, cells in rows for c in columns], {",": ".", ";": ","}.get(delimiter)
+        )
     except CellError as error:
         row, column = divmod(error.index, len(which))
         raise InputError(f"line {rows[row][0]}, column {quote(header[which[column]])}: {error}") from None
@@ -45,7 +47,11 @@ def parse_forecast_csv(text: str, station: Station | str, spelling: Spelling) ->
         if later <= earlier:
             raise InputError(f"line {line}: the time is not later than that of the row before; sort the rows by time")
 
-    forecast: dict[str, Any] = {"station": station if isinstance(station, str) else station.id, "pressures": {}, "inflows": {}}
+    forecast: dict[str, Any] = {
+        "station": station if isinstance(station, str) else station.id,
+        "pressures": {},
+        "inflows": {},
+    }
     forecast |= {"issued_at": times[0], "times": times, "units_of_measure": {}}
     for position, c in enumerate(columns):
         try:
@@ -76,7 +82,9 @@ def _add_series(forecast: dict[str, Any], title: str, values: list[float], stati
     if not (match := _TITLE.fullmatch(title)):
         raise InputError("expected time, pressure:NODE or inflow:GROUP")
     field, quantity = ("pressures", "pressure") if match[1].lower() == "pressure" else ("inflows", "flow")
-    known: Collection[str] = () if isinstance(station, str) else station.boundaries if quantity == "pressure" else station.fence_groups
+    known: Collection[str] = (
+        () if isinstance(station, str) else station.boundaries if quantity == "pressure" else station.fence_groups
+    )
     name, units = match[2], _UNITS[quantity]
     unit = next(iter(units))
     if (whole := title.partition(":")[2].strip()) in known:

@@ -113,6 +113,7 @@ class UnitPoint(Output):
     power_kw: float
     power_limit_kw: float
     surge_margin_percent: float | None = None
+    """By how much the flow may fall, at the same head, before the surge line."""
 
 
 class Step(Snapshot):

@@ -57,23 +57,37 @@ class Spelling:
                 parse_time(time.replace(tzinfo=UTC))
             except InputError as error:
                 raise CellError(index, str(error)) from None
-        return [time.astimezone(UTC) if time.tzinfo else self._localised(index, read, series) for index, time in enumerate(read)]
+        return [
+            time.astimezone(UTC) if time.tzinfo else self._localised(index, read, series)
+            for index, time in enumerate(read)
+        ]
 
     def _localised(self, index: int, times: list[datetime], series: int) -> datetime:
         shown = times[index].isoformat(" ", "minutes")
         if self.timezone is None:
-            raise CellError(index, f"{shown} has no time zone; add Z or an offset, or give --timezone, such as Europe/Berlin")
-        first, second = (times[index].replace(tzinfo=ZoneInfo(self.timezone), fold=fold).astimezone(UTC) for fold in (0, 1))
+            raise CellError(
+                index, f"{shown} has no time zone; add Z or an offset, or give --timezone, such as Europe/Berlin"
+            )
+        first, second = (
+            times[index].replace(tzinfo=ZoneInfo(self.timezone), fold=fold).astimezone(UTC) for fold in (0, 1)
+        )
         if first > second:
             raise CellError(index, f"{shown} does not exist in {self.timezone}: the clocks went forward")
         if first == second:
             return first
         # A series that passes through the hour twice shows where the clocks went back.
-        near = [i for i, time in enumerate(times[:series]) if index < series and not time.tzinfo and abs(time - times[index]) < timedelta(hours=1)]
+        near = [
+            i
+            for i, time in enumerate(times[:series])
+            if index < series and not time.tzinfo and abs(time - times[index]) < timedelta(hours=1)
+        ]
         if turn := next((i for i in near[1:] if times[i - 1].tzinfo is None and times[i] <= times[i - 1]), None):
             return second if index >= turn else first
         if self.repeated_hour is None:
-            raise CellError(index, f"{shown} came twice in {self.timezone}, as the clocks went back; give --repeated-hour first or second")
+            raise CellError(
+                index,
+                f"{shown} came twice in {self.timezone}, as the clocks went back; give --repeated-hour first or second",
+            )
         return first if self.repeated_hour == "first" else second
 
     def numbers(self, cells: Sequence[str], usual_mark: str | None) -> list[float]:
@@ -85,7 +99,9 @@ class Spelling:
         for index, text in enumerate(texts):
             own = mark or _evident_mark(text) or usual_mark
             if not mark and _COULD_BE_THOUSANDS.fullmatch(text) and (marks or own not in set(text)):
-                raise CellError(index, f"{quote(text)} may have a decimal or a thousands mark; give --decimal point or comma")
+                raise CellError(
+                    index, f"{quote(text)} may have a decimal or a thousands mark; give --decimal point or comma"
+                )
             numbers.append(_read_number(index, text, own or "."))
         return numbers
 
@@ -116,7 +132,10 @@ def _read_time(value: object, order: str | None) -> datetime:
     try:
         with warnings.catch_warnings(action="error"):
             # Two defaults that give two results show that the date is incomplete.
-            one, other = (parser.parse(plain, _SPREADSHEET_EPOCH.replace(y, m, d), dayfirst=day_first, tzinfos=_zone) for y, m, d in ((2001, 1, 1), (2002, 2, 2)))
+            one, other = (
+                parser.parse(plain, _SPREADSHEET_EPOCH.replace(y, m, d), dayfirst=day_first, tzinfos=_zone)
+                for y, m, d in ((2001, 1, 1), (2002, 2, 2))
+            )
     except (ValueError, OverflowError, Warning):
         one, other = _SPREADSHEET_EPOCH, None
     # dateutil swaps day and month unasked where the given order makes no date.
@@ -147,5 +166,7 @@ def _read_number(index: int, text: str, mark: str) -> float:
     except ValueError:
         number = math.nan
     if not math.isfinite(number):
-        raise CellError(index, f"{quote(text)} is not a number" if text else "the cell is empty; give a value for every time")
+        raise CellError(
+            index, f"{quote(text)} is not a number" if text else "the cell is empty; give a value for every time"
+        )
     return number

@@ -58,7 +58,13 @@ class TagMap(Document):
     tripped_units: list[TripTag] = []
 
     def tags(self) -> Iterator[Tag]:
-        groups: tuple[Mapping[str, Tag], ...] = (self.pressures, self.flows, self.inflows, self.elements, self.regulators)
+        groups: tuple[Mapping[str, Tag], ...] = (
+            self.pressures,
+            self.flows,
+            self.inflows,
+            self.elements,
+            self.regulators,
+        )
         for group in groups:
             yield from group.values()
         yield from self.tripped_units
@@ -69,7 +75,10 @@ class TagMap(Document):
         require_known("pressures", "node", self.pressures, station.nodes)
         require_known("flows", "arc", self.flows, station.arcs)
         require_known("inflows", "boundary node", self.inflows, station.boundaries)
-        for field, tags, arcs in (("elements", self.elements, station.switched_elements), ("regulators", self.regulators, station.regulators)):
+        for field, tags, arcs in (
+            ("elements", self.elements, station.switched_elements),
+            ("regulators", self.regulators, station.regulators),
+        ):
             require_known(field, "element", tags, arcs)
             for name, tag in tags.items():
                 # Positions such as "travel" are no setting, but may be reported for a valve or compressor station.
@@ -92,7 +101,9 @@ def starter_tag_map(station: Station) -> dict[str, Any]:
         return tag(name, "position") | {"values": {str(raw): setting for raw, setting in enumerate(settings)}}
 
     halls = station.compressor_stations
-    metered = dict.fromkeys([*station.boundaries, *(node for arc in halls.values() for node in (arc.from_node, arc.to_node))])
+    metered = dict.fromkeys(
+        [*station.boundaries, *(node for arc in halls.values() for node in (arc.from_node, arc.to_node))]
+    )
     scaling = {"scale": 1, "offset": 0}
     return {
         "version": 1,
@@ -102,8 +113,11 @@ def starter_tag_map(station: Station) -> dict[str, Any]:
         "flows": {name: tag(name, "flow") | {"unit": "1000m3/h"} | scaling for name in halls},
         "inflows": {name: tag(name, "inflow") | {"unit": "1000m3/h"} | scaling for name in station.boundaries},
         "elements": {
-            name: position(name, [*arc.settings, *["travel"] * isinstance(arc, Valve)]) for name, arc in station.switched_elements.items()
+            name: position(name, [*arc.settings, *["travel"] * isinstance(arc, Valve)])
+            for name, arc in station.switched_elements.items()
         },
         "regulators": {name: position(name, arc.settings) for name, arc in station.regulators.items()},
-        "tripped_units": [{"compressor_station": hall, "unit": unit} | tag(hall, unit, "tripped") for hall, unit in station.units],
+        "tripped_units": [
+            {"compressor_station": hall, "unit": unit} | tag(hall, unit, "tripped") for hall, unit in station.units
+        ],
     }

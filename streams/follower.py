@@ -43,7 +43,9 @@ class BrokerWatch:
 class Follower:
     """Hands over what the topics hold, the last few of each key, and then each new message."""
 
-    def __init__(self, settings: KafkaSettings, topics: Sequence[str], backlog: int, take: Callable[[list[Received]], None]) -> None:
+    def __init__(
+        self, settings: KafkaSettings, topics: Sequence[str], backlog: int, take: Callable[[list[Received]], None]
+    ) -> None:
         self._settings, self._topics, self._backlog, self._take = settings, topics, backlog, take
         self._watch = BrokerWatch(settings)
         self._caught_up = False

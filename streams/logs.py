@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 _STANDARD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime", "data"}
 # Their debug output includes connection settings, and they retry loudly what we report once.
-_LIBRARIES = ("faust", "mode", "aiokafka", "kafka", "aiohttp", "asyncua")
+_LIBRARIES = ("faust", "mode", "aiokafka", "kafka", "aiohttp", "asyncua", "streams.service.faust_app")
 
 
 class JsonFormatter(logging.Formatter):

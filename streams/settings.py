@@ -179,17 +179,23 @@ class OpcUaSettings(ServerSettings):
     opcua_key_password: SecretStr | None = Field(None, description="The key's password.")
     opcua_key_password_file: Path | None = Field(None, description="A file that holds the key's password.")
     opcua_plant_cert_file: Path | None = Field(None, description="The plant's certificate. No other is accepted.")
-    opcua_listen: str = Field("opc.tcp://127.0.0.1:4841", pattern=_OPC_TCP, description="Where the setpoints are served.")
+    opcua_listen: str = Field(
+        "opc.tcp://127.0.0.1:4841", pattern=_OPC_TCP, description="Where the setpoints are served."
+    )
     opcua_serve_username: str | None = Field(None, description="If set, our clients must log in as this user.")
     opcua_serve_password: SecretStr | None = Field(None, description="That user's password.")
     opcua_serve_password_file: Path | None = Field(None, description="A file that holds that password.")
-    opcua_trusted_clients: Path | None = Field(None, description="If set, a folder of the only client certificates let in.")
+    opcua_trusted_clients: Path | None = Field(
+        None, description="If set, a folder of the only client certificates let in."
+    )
 
     @model_validator(mode="after")
     def _check_opcua_security(self) -> Self:
         certificates = (self.opcua_cert_file, self.opcua_key_file, self.opcua_plant_cert_file)
         if (any(certificates) or self.opcua_trusted_clients) and not all(certificates):
-            raise InputError("encryption needs all of GASTWIN_OPCUA_CERT_FILE, GASTWIN_OPCUA_KEY_FILE and GASTWIN_OPCUA_PLANT_CERT_FILE")
+            raise InputError(
+                "encryption needs all of GASTWIN_OPCUA_CERT_FILE, GASTWIN_OPCUA_KEY_FILE and GASTWIN_OPCUA_PLANT_CERT_FILE"
+            )
         if bool(self.opcua_serve_username) != bool(self.opcua_serve_password or self.opcua_serve_password_file):
             raise InputError("GASTWIN_OPCUA_SERVE_USERNAME and its password go together")
         return self

@@ -8,7 +8,9 @@ from gastwin.demo.example import EXAMPLE_STATION
 from schemas.files import read_station
 from tests.support.apache_kafka import JARS, ApacheKafka
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("seeded")
 
 

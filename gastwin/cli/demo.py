@@ -44,7 +44,9 @@ def demo(
     hours: Hours = None,
     interval: Interval = 5,
     speed: Speed = None,
-    port: Annotated[int, Option(help="The console's port. Default: a free one.", metavar="N", min=0, max=65535, show_default=False)] = 0,
+    port: Annotated[
+        int, Option(help="The console's port. Default: a free one.", metavar="N", min=0, max=65535, show_default=False)
+    ] = 0,
 ) -> None:
     """Run a broker, a worker, the console and a simulated plant on a fast clock. It needs nothing else installed."""
     from gastwin.demo.example import EXAMPLE_STATION, day_of, gas_day_start
@@ -70,8 +72,8 @@ def demo(
         say(
             f"Starting a worker for {station.id} on {settings.broker}, topics {settings.topic_prefix}.* (Ctrl-C stops)."
         )
-        worker = stack.enter_context(server("serve", shared, folder))
-        console = stack.enter_context(server("console", shared | {"port": str(port)}, folder))
+        worker = stack.enter_context(server(["serve"], shared, folder))
+        console = stack.enter_context(server(["console"], shared | {"port": str(port)}, folder))
         plant = Plant(day_of(station, station_file is None, gas_day_start(days_ago=1)))
         say(f"Console: {console.wait_for('listening')['address']}/", "bold")
         say(f"Metrics: {worker.wait_for('listening')['address']}/metrics")
@@ -96,7 +98,9 @@ def simulate(
     settings = KafkaSettings.load(broker=broker, topic_prefix=topic_prefix)
     station = read_station(station_file or EXAMPLE_STATION)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    plant = Plant(day_of(station, station_file is None, first_free_day(settings, station.id, gas_day_start(days_ago=1))))
+    plant = Plant(
+        day_of(station, station_file is None, first_free_day(settings, station.id, gas_day_start(days_ago=1)))
+    )
     with contextlib.closing(closed_loop(plant, settings, timedelta(minutes=interval))) as ticks:
         _narrate(station, ticks, hours, speed)
 

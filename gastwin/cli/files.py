@@ -21,7 +21,9 @@ def plan(
     state: Annotated[Path, Option(help="The measured state.", metavar="FILE")],
     forecast: Annotated[Path, Option(help="The forecast: JSON, YAML or CSV.", metavar="FILE")],
     horizon: Annotated[str, Option(help="12, 24, 48, 96 or a list like 4x15m,11x60m.")] = _DEFAULTS.horizon,
-    method: Annotated[Method, Option(help="paper is the published algorithm; full solves the whole model.")] = _DEFAULTS.method,
+    method: Annotated[
+        Method, Option(help="paper is the published algorithm; full solves the whole model.")
+    ] = _DEFAULTS.method,
     physics: Annotated[Physics, Option(help="linear is the paper's model, with no refinement.")] = _DEFAULTS.physics,
     previous: Annotated[Path | None, Option(help="An earlier plan to start from.", metavar="PLAN")] = None,
     time_limit: Annotated[
@@ -31,7 +33,9 @@ def plan(
         float, Option(help="The share of its cost to save before --previous is replaced.")
     ] = _DEFAULTS.margin,
     as_json: Annotated[bool, Option("--json", help="Print the recommendation and nothing else.")] = False,
-    report: Annotated[Path | None, Option(help="Also write the station page as one HTML file.", metavar="FILE.html")] = None,
+    report: Annotated[
+        Path | None, Option(help="Also write the station page as one HTML file.", metavar="FILE.html")
+    ] = None,
     timezone: Timezone = None,
     date_order: DateOrder = None,
     repeated_hour: RepeatedHour = None,
@@ -46,7 +50,11 @@ def plan(
     )
     spelling = Spelling(timezone, date_order, repeated_hour, decimal)
     station = read_station(station_file)
-    inputs = read_state(state, station, spelling), read_forecast(forecast, station, spelling), previous and read_plan(previous, station)
+    inputs = (
+        read_state(state, station, spelling),
+        read_forecast(forecast, station, spelling),
+        previous and read_plan(previous, station),
+    )
     for warning in unusable_configurations(station):
         warn(warning)
     with stderr.status("Planning") as progress:
@@ -82,7 +90,10 @@ def check(
         raise InputError("--plan needs the --state and --forecast that the plan was made from")
     spelling = Spelling(timezone, date_order, repeated_hour, decimal)
     station = read_station(station_file)
-    measured, demand = state and read_state(state, station, spelling), forecast and read_forecast(forecast, station, spelling)
+    measured, demand = (
+        state and read_state(state, station, spelling),
+        forecast and read_forecast(forecast, station, spelling),
+    )
     sizes = (station.nodes, "node"), (station.arcs, "arc"), (station.operation_modes, "operation mode")
     say(f"{station.id}: {', '.join(count(len(items), noun) for items, noun in sizes)}")
     for path in filter(None, (state, forecast)):

@@ -23,7 +23,12 @@ def send(
     files: Annotated[list[Path], Argument(help="States and forecasts.", metavar="FILE...")],
     broker: Broker = None,
     topic_prefix: Prefix = None,
-    station: Annotated[str | None, Option(help="The station of CSV files, as its id or its file. Default: that of the other files.", metavar="ID|FILE")] = None,
+    station: Annotated[
+        str | None,
+        Option(
+            help="The station of CSV files, as its id or its file. Default: that of the other files.", metavar="ID|FILE"
+        ),
+    ] = None,
     timezone: Timezone = None,
     date_order: DateOrder = None,
     repeated_hour: RepeatedHour = None,

@@ -11,7 +11,9 @@ from streams.settings import ServiceSettings, Settings
 def flag(name: str, metavar: str | None = None, settings: type[Settings] = ServiceSettings) -> Any:
     """The option for a setting, with that setting's own help."""
     field = settings.model_fields[name]
-    default = "" if field.is_required() or field.default_factory or field.default is None else f"; default: {field.default}"
+    default = (
+        "" if field.is_required() or field.default_factory or field.default is None else f"; default: {field.default}"
+    )
     return Option(help=f"{field.description} [GASTWIN_{name.upper()}{default}]", metavar=metavar, show_default=False)
 
 

@@ -51,7 +51,6 @@ def console(
     """Serve the read-only control-room page."""
     settings = ConsoleSettings.load(**locals())
     from streams.console.server import run_console
-
     from streams.web import run_and_exit
 
     configure_logs(settings.log_level)
@@ -60,13 +59,17 @@ def console(
 
 @opcua.command("init")
 def opcua_init(
-    station_file: StationFile, output: Annotated[Path, Option("--output", "-o", help="The tag map to write.", metavar="TAGS")]
+    station_file: StationFile,
+    output: Annotated[Path, Option("--output", "-o", help="The tag map to write.", metavar="TAGS")],
 ) -> None:
     """Write a starter tag map for a station."""
     tags = starter_tag_map(read_station(station_file))
     if output.exists():
         raise InputError(f"{output}: the file exists; choose another --output, or remove it")
-    write_file(output, yaml_text(tags, ["Replace each node_id with the plant's. A value is raw × scale + offset, in its unit."]))
+    write_file(
+        output,
+        yaml_text(tags, ["Replace each node_id with the plant's. A value is raw × scale + offset, in its unit."]),
+    )
     say(f"Wrote {output}.")
 
 
@@ -87,7 +90,9 @@ def opcua_run(
     from streams.opcua.bridge import run_bridge
     from streams.web import run_and_exit
 
-    settings = OpcUaSettings.load(opcua_endpoint=endpoint, opcua_listen=listen, broker=broker, port=port, host=host, topic_prefix=topic_prefix)
+    settings = OpcUaSettings.load(
+        opcua_endpoint=endpoint, opcua_listen=listen, broker=broker, port=port, host=host, topic_prefix=topic_prefix
+    )
     station = read_station(station_file)
     configure_logs(settings.log_level)
     run_and_exit(run_bridge(settings, station, read_tag_map(tags, station)))

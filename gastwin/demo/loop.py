@@ -54,7 +54,11 @@ def closed_loop(
 def first_free_day(settings: KafkaSettings, station: str, start: datetime) -> datetime:
     """A worker ignores states older than those it has, so a new run begins after the last one."""
     with Reader(settings, [Topics.of(settings).setpoints]) as reader:
-        times = [Setpoints.model_validate_json(message.value).state_time for message in reader.latest() if message.key == station]
+        times = [
+            Setpoints.model_validate_json(message.value).state_time
+            for message in reader.latest()
+            if message.key == station
+        ]
     return start + DAY * max([0, *((time - start) // DAY + 1 for time in times)])
 
 

@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,11 @@ class Server:
 
     def events(self, event: str) -> list[dict[str, Any]]:
         """The log lines of one kind so far."""
-        lines = [line for line in self.log.read_text().splitlines(keepends=True) if line.startswith("{") and line.endswith("\n")]
+        lines = [
+            line
+            for line in self.log.read_text().splitlines(keepends=True)
+            if line.startswith("{") and line.endswith("\n")
+        ]
         return [entry for entry in map(json.loads, lines) if entry["event"] == event]
 
     def wait_for(self, event: str) -> dict[str, Any]:
@@ -40,15 +44,15 @@ class Server:
 
 
 @contextmanager
-def server(command: str, settings: dict[str, str], folder: Path) -> Iterator[Server]:
-    log = folder / f"{command}.log"
+def server(arguments: Sequence[str], settings: dict[str, str], folder: Path) -> Iterator[Server]:
+    log = folder / f"{arguments[0]}.log"
     environment = os.environ | {f"GASTWIN_{name.upper()}": value for name, value in settings.items()}
     with log.open("wb") as output:
         process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "gastwin", command], stdout=output, stderr=output, env=environment
+            [sys.executable, "-P", "-m", "gastwin", *arguments], stdout=output, stderr=output, env=environment
         )
     try:
-        yield Server(command, process, log)
+        yield Server(arguments[0], process, log)
     finally:
         process.terminate()
         try:

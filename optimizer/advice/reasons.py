@@ -127,7 +127,7 @@ class Reasons:
             return reason
         element, amount = network.arc_ids[movers[travel.argmax()]], round(float(travel.max()), 3)
         message = (
-            f"It saves re-adjusting operating points: from {clock_time(time)} on, "
-            f"the flow through {element} changes by {amount:.0f} × 1000 m³/h in all."
+            f"It costs less in moves of operating points: from {clock_time(time)} on, "
+            f"flows swing by up to {amount:.0f} × 1000 m³/h in all, at {element}."
         )
         return Reason(kind="cost", message=message, element=element, time=time, amount=amount)

@@ -40,10 +40,11 @@ class Gaps:
         demand, amount, element = self.demand[step, column], self.amounts[step, column], self.element(column)
         if self.is_pressure(column):
             side = "above" if amount > 0 else "below"
-            return f"the pressure at {element} {abs(amount):.2f} bar {side} the forecast {demand:.2f} bar"
+            return f"{element}'s pressure {abs(amount):.2f} bar {side} the forecast {demand:.2f} bar"
         side = "short of" if amount * demand < 0 else "over"
         way = "inflow" if (demand or amount) > 0 else "outflow"
-        return f"the {way} at {element} {abs(amount):.{0 if abs(amount) >= 10 else 1}f} × 1000 m³/h {side} the forecast {abs(demand):.0f}"
+        size = f"{abs(amount):.{0 if abs(amount) >= 10 else 1}f} × 1000 m³/h"
+        return f"{element}'s {way} {size} {side} the forecast {abs(demand):.0f} × 1000 m³/h"
 
 
 def runs(flags: Mask) -> list[slice]:

@@ -59,7 +59,7 @@ def unit_duty(gas: Gas, unit: CompressorUnit, inlet: Any, outlet: Any, flow: Any
 
 
 def surge_margin(unit: CompressorUnit, duty: Duty) -> Array | None:
-    """How much more flows than on the surge line at the same head, as a share of that. A piston cannot surge."""
+    """The share by which the flow may fall, at the same head, before the surge line. A piston cannot surge."""
     if unit.piston:
         return None
     if unit.turbo:
@@ -73,7 +73,7 @@ def surge_margin(unit: CompressorUnit, duty: Duty) -> Array | None:
         at_surge = np.where((along >= 0) & (along <= 1), start[:, 0] + along * (end[:, 0] - start[:, 0]), np.inf).min(
             axis=-1
         )
-    margin: Array = duty.volumetric_flow / np.maximum(at_surge, 1e-3 * duty.volumetric_flow + 1e-9) - 1
+    margin: Array = 1 - np.maximum(at_surge, 0) / np.maximum(duty.volumetric_flow, 1e-9)
     return margin
 
 

@@ -25,7 +25,7 @@ class Noise:
 
 
 class Plant:
-    def __init__(self, day: Day, seed: int = 0, noise: Noise = Noise()) -> None:  # noqa: B008 (it is frozen)
+    def __init__(self, day: Day, seed: int = 0, noise: Noise = Noise()) -> None:
         self.day, self.network, self.time = day, day.network, day.start
         self.transition: Transition | None = None
         self.tripped: list[UnitId] = []

@@ -63,7 +63,9 @@ class Board:
             entry.setpoints = Setpoints.model_validate_json(message.value)
         else:
             rejection = Rejection.model_validate_json(message.value)
-            short = rejection.model_copy(update={"payload": rejection.payload and rejection.payload[:_QUOTED_CHARACTERS]})
+            short = rejection.model_copy(
+                update={"payload": rejection.payload and rejection.payload[:_QUOTED_CHARACTERS]}
+            )
             if short not in entry.rejections:
                 entry.rejections.append(short)
         self.touch(message.key)
@@ -75,7 +77,9 @@ class Board:
         if entry.plan is None or plan.based_on.state_time > entry.plan.based_on.state_time:
             entry.published_at = published_at
         entry.plan = plan
-        if (current := plan.current) and (not entry.history or current.time >= entry.history[-1].time + _HISTORY_SPACING):
+        if (current := plan.current) and (
+            not entry.history or current.time >= entry.history[-1].time + _HISTORY_SPACING
+        ):
             pressures = {node: pressure for node, pressure in current.pressures.items() if node in current.inflows}
             recent = [snapshot for snapshot in entry.history if snapshot.time > current.time - _HISTORY]
             entry.history = [*recent, current.model_copy(update={"pressures": pressures, "flows": {}})]

@@ -23,7 +23,7 @@ def place(graph: nx.Graph, given: Array | None) -> Array:
         return legible
     rows = max(math.ceil(math.sqrt(_CELLS_PER_POINT * count / _COLUMNS_PER_ROW)), 2)
     size = np.array([math.ceil(rows * _COLUMNS_PER_ROW), rows])
-    cells = np.indices(size).reshape(2, -1).T.astype(float)
+    cells = np.indices(size).reshape(2, -1).T.astype(np.float32)
     has_shape = given is not None and bool(np.ptp(given, axis=0).all())
     outline = given * [1, -1] if has_shape and given is not None else _by_stress(graph)
     # Ranks keep what is left of what, but even out a map's crowded corners.
@@ -31,7 +31,9 @@ def place(graph: nx.Graph, given: Array | None) -> Array:
     edges = np.array(graph.edges, dtype=np.intp).reshape(-1, 2)
     search = _Search(edges, cells, anchors, _PULL if has_shape else _PULL / 20)
     starts = range(_STARTS if count * len(edges) < 2000 else 1)
-    best = min((search.run(np.random.default_rng(seed), count <= _MOST_SEARCHED) for seed in starts), key=lambda run: run[0])[1]
+    best = min(
+        (search.run(np.random.default_rng(seed), count <= _MOST_SEARCHED) for seed in starts), key=lambda run: run[0]
+    )[1]
     placed: Array = best - best.min(axis=0)
     return placed
 
@@ -46,7 +48,9 @@ def _as_given(given: Array) -> Array | None:
 
 
 def _by_stress(graph: nx.Graph) -> Array:
-    distances = {node: dict.fromkeys(graph, len(graph) / 2) | near for node, near in nx.all_pairs_shortest_path_length(graph)}
+    distances = {
+        node: dict.fromkeys(graph, len(graph) / 2) | near for node, near in nx.all_pairs_shortest_path_length(graph)
+    }
     points = np.array(list(nx.kamada_kawai_layout(graph, dist=distances).values()))
     points -= points.mean(axis=0)
     # Turned so that the long side lies flat.
@@ -86,14 +90,20 @@ class _Search:
         span = (here - there)[:, :, 0]
         costs = (np.linalg.norm(span, axis=-1) ** 1.5 + _SLANT * span.all(axis=-1)).sum(axis=1)
         costs += self._pull * ((self._cells - self._anchors[point]) ** 2).sum(axis=1)
-        crossing = (_side(here, there, starts) * _side(here, there, ends) < 0) & (_side(starts, ends, here) * _side(starts, ends, there) < 0)
+        crossing = (_side(here, there, starts) * _side(here, there, ends) < 0) & (
+            _side(starts, ends, here) * _side(starts, ends, there) < 0
+        )
         grazes = (_distance(positions[others], here, there) < _CLEAR_OF_LINES) & (others != neighbours[:, None])
         symbols, other_symbols = (here + there) / 2, (starts + ends) / 2
         crowded = np.linalg.norm(symbols - other_symbols, axis=-1) < _CLEAR_OF_SYMBOLS
-        close = (_distance(symbols, starts, ends) < _CLEAR_OF_LINES / 2).astype(int) + (_distance(other_symbols, here, there) < _CLEAR_OF_LINES / 2)
+        close = (_distance(symbols, starts, ends) < _CLEAR_OF_LINES / 2).astype(int) + (
+            _distance(other_symbols, here, there) < _CLEAR_OF_LINES / 2
+        )
         own_crowded = np.linalg.norm(symbols - symbols.swapaxes(1, 2), axis=-1) < _CLEAR_OF_SYMBOLS
         on_a_line = (_distance(here, starts, ends) < _CLEAR_OF_LINES).sum(axis=(1, 2))
-        costs += _CROSSING * (crossing + close + crowded).sum(axis=(1, 2)) + _CROSSING / 2 * own_crowded.sum(axis=(1, 2))
+        costs += _CROSSING * (crossing + close + crowded).sum(axis=(1, 2)) + _CROSSING / 2 * own_crowded.sum(
+            axis=(1, 2)
+        )
         total: Array = costs + _OVERLAP * (grazes.sum(axis=(1, 2)) + on_a_line)
         return total
 
@@ -105,7 +115,7 @@ def _side(start: Array, end: Array, point: Array) -> Array:
 
 
 def _distance(point: Array, start: Array, end: Array) -> Array:
-    (dx, dy), (x, y) = np.moveaxis(end - start, -1, 0), np.moveaxis(point - start, -1, 0)
+    dx, dy, x, y = (vector[..., axis] - start[..., axis] for vector in (end, point) for axis in (0, 1))
     share = np.clip((x * dx + y * dy) / np.maximum(dx * dx + dy * dy, 1e-9), 0, 1)
-    distance: Array = np.hypot(x - share * dx, y - share * dy)
+    distance: Array = np.sqrt((x - share * dx) ** 2 + (y - share * dy) ** 2)
     return distance

@@ -29,7 +29,9 @@ class _Line:
 def draw(station: Station) -> dict[str, Any]:
     network = network_of(station)
     point_of = network.parts([a for a, _ in network.arcs_of(ShortPipe)])
-    members = {int(point): [network.node_ids[n] for n in np.flatnonzero(point_of == point)] for point in np.unique(point_of)}
+    members = {
+        int(point): [network.node_ids[n] for n in np.flatnonzero(point_of == point)] for point in np.unique(point_of)
+    }
     lines = [
         _Line(int(point_of[tail]), int(point_of[head]), [(name, True)])
         for name, tail, head in zip(network.arc_ids, network.tail, network.head, strict=True)
@@ -44,14 +46,21 @@ def draw(station: Station) -> dict[str, Any]:
     positions = [[station.nodes[node].position for node in nodes] for nodes in members.values()]
     given = np.array([np.mean(known, axis=0) for known in positions]) if all(map(all, positions)) else None  # type: ignore[arg-type]
     points = [
-        {"x": round(x, 3), "y": round(y, 3), "nodes": nodes, "boundary": [node for node in nodes if node in station.boundaries]}
+        {
+            "x": round(x, 3),
+            "y": round(y, 3),
+            "nodes": nodes,
+            "boundary": [node for node in nodes if node in station.boundaries],
+        }
         for nodes, (x, y) in zip(members.values(), place(graph, given).tolist(), strict=True)
     ]
     drawn = [
         {
             "from": index[line.tail],
             "to": index[line.head],
-            "arcs": [{"name": name, "type": station.arcs[name].type, "forward": forward} for name, forward in line.arcs],
+            "arcs": [
+                {"name": name, "type": station.arcs[name].type, "forward": forward} for name, forward in line.arcs
+            ],
         }
         for line in lines
     ]
@@ -69,5 +78,7 @@ def _join_series(station: Station, members: dict[int, list[str]], lines: list[_L
         first = meeting[0] if meeting[0].head == point else meeting[0].reversed()
         second = meeting[1] if meeting[1].tail == point else meeting[1].reversed()
         if first.tail != second.head:
-            lines[:] = [line for line in lines if line not in meeting] + [_Line(first.tail, second.head, first.arcs + second.arcs)]
+            lines[:] = [line for line in lines if line not in meeting] + [
+                _Line(first.tail, second.head, first.arcs + second.arcs)
+            ]
             del members[point]

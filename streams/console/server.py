@@ -42,7 +42,9 @@ class Console:
         self._settings, self._folder, self._board = settings, StationFolder(settings.stations), Board(settings)
         self._token = read_secret(settings.console_token, settings.console_token_file)
         topics = Topics.of(settings)
-        self._follower = Follower(settings, [topics.recommendations, topics.setpoints, topics.rejected], BACKLOG, self._board.take)
+        self._follower = Follower(
+            settings, [topics.recommendations, topics.setpoints, topics.rejected], BACKLOG, self._board.take
+        )
         self._drawing = asyncio.Lock()
 
     async def run(self) -> None:
@@ -109,7 +111,10 @@ class Console:
     async def _overview(self, _: web.Request) -> web.Response:
         board = self._board
         entries = {name: board.entries[name] for name in self._folder.stations}
-        rows = [views.summary(name, entry, board.now(entry), self._settings.stale_after_s) for name, entry in entries.items()]
+        rows = [
+            views.summary(name, entry, board.now(entry), self._settings.stale_after_s)
+            for name, entry in entries.items()
+        ]
         return web.json_response(
             {
                 "connected": self._follower.ready,

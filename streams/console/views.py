@@ -7,7 +7,7 @@ from typing import Any
 
 from optimizer.advice.wording import headline, instructions
 from optimizer.compressors.curves import outline
-from optimizer.network import network_of
+from optimizer.network import Network, network_of
 from schemas.base import format_time
 from schemas.recommendation import Action, Recommendation
 from schemas.station import Station
@@ -24,7 +24,9 @@ _ATTENTION = ("no_plan", "stale", "critical", "waiting", "warning", "action_due"
 def summary(name: str, entry: Entry, now: datetime, stale_after_s: float) -> View:
     plan = entry.plan
     age = plan and (now - plan.based_on.state_time).total_seconds()
-    stale = age is not None and (age > stale_after_s or bool(entry.setpoints and plan and plan.steps and entry.setpoints.valid_until <= now))
+    stale = age is not None and (
+        age > stale_after_s or bool(entry.setpoints and plan and plan.steps and entry.setpoints.valid_until <= now)
+    )
     action = next((action for action in plan.actions if action.switch_time > now), None) if plan else None
     alarm = plan.alarms[0] if plan and plan.alarms else None
     applies = {
@@ -52,7 +54,11 @@ def summary(name: str, entry: Entry, now: datetime, stale_after_s: float) -> Vie
 
 
 def by_attention(row: View) -> tuple[int, str, str]:
-    return _ATTENTION.index(row["attention"]), row["next_action"]["start_time"] if row["next_action"] else "~", row["station"]
+    return (
+        _ATTENTION.index(row["attention"]),
+        row["next_action"]["start_time"] if row["next_action"] else "~",
+        row["station"],
+    )
 
 
 def _action(action: Action) -> View:
@@ -71,7 +77,9 @@ def plan_view(station: Station, entry: Entry) -> View:
             name: {"elements": station.operation_modes[name].elements, "units": station.running_units(name)}
             for name in used & station.operation_modes.keys()
         },
-        "history": [snapshot.model_dump(mode="json", include={"time", "pressures", "inflows"}) for snapshot in entry.history],
+        "history": [
+            snapshot.model_dump(mode="json", include={"time", "pressures", "inflows"}) for snapshot in entry.history
+        ],
         "setpoints": entry.setpoints and entry.setpoints.model_dump(mode="json"),
         "rejections": rejections(entry),
     }
@@ -87,19 +95,26 @@ def layout_view(station: Station) -> View:
     return network_of(station).cached(_layout)
 
 
-def _layout(network: Any) -> View:
-    station: Station = network.station
-    limits = {name: {"pressure_min": node.pressure_min, "pressure_max": node.pressure_max} for name, node in station.nodes.items()}
+def _layout(network: Network) -> View:
+    station = network.station
+    limits = {
+        name: {"pressure_min": node.pressure_min, "pressure_max": node.pressure_max}
+        for name, node in station.nodes.items()
+    }
     return {
         "station": station.id,
         "description": station.description,
         "fingerprint": station.fingerprint,
         "fence_groups": [
-            {"name": group, "nodes": [{"name": node} | limits[node] | station.boundaries[node].model_dump() for node in nodes]}
+            {
+                "name": group,
+                "nodes": [{"name": node} | limits[node] | station.boundaries[node].model_dump() for node in nodes],
+            }
             for group, nodes in station.fence_groups.items()
         ],
         "units": [
-            {"compressor_station": name, "unit": unit, "envelope": _envelope(station, name, unit)} for name, unit in station.units
+            {"compressor_station": name, "unit": unit, "envelope": _envelope(station, name, unit)}
+            for name, unit in station.units
         ],
         "schematic": draw(station),
     }
@@ -123,7 +138,9 @@ def schedule_csv(plan: Recommendation) -> str:
             "action": "; ".join(phrase for action in actions for phrase in instructions(action)),
         }
         row |= {f"regulator:{name}": setting for name, setting in step.regulators.items()}
-        row |= {f"pressure:{name} [bar]": round(step.pressures[name], 3) for name in step.inflows if name in step.pressures}
+        row |= {
+            f"pressure:{name} [bar]": round(step.pressures[name], 3) for name in step.inflows if name in step.pressures
+        }
         row |= {f"inflow:{name} [1000m3/h]": round(flow, 2) for name, flow in step.inflows.items()}
         if index == 0:
             writer.writerow(row)

@@ -19,7 +19,9 @@ def read_certificate(path: Path) -> bytes:
     with errors_name(path):
         raw = path.read_bytes()
         try:
-            return (x509.load_pem_x509_certificate if b"-----BEGIN" in raw else x509.load_der_x509_certificate)(raw).public_bytes(_DER)
+            return (x509.load_pem_x509_certificate if b"-----BEGIN" in raw else x509.load_der_x509_certificate)(
+                raw
+            ).public_bytes(_DER)
         except ValueError:
             raise InputError("not a certificate in PEM or DER form") from None
 
@@ -50,8 +52,12 @@ class Identity:
     def application_uri(self) -> str:
         """Peers refuse a certificate whose URI is not the application's."""
         extensions = x509.load_der_x509_certificate(self.certificate).extensions
-        names = [extension.value for extension in extensions if isinstance(extension.value, x509.SubjectAlternativeName)]
-        return next((uri for name in names for uri in name.get_values_for_type(x509.UniformResourceIdentifier)), _DEFAULT_URI)
+        names = [
+            extension.value for extension in extensions if isinstance(extension.value, x509.SubjectAlternativeName)
+        ]
+        return next(
+            (uri for name in names for uri in name.get_values_for_type(x509.UniformResourceIdentifier)), _DEFAULT_URI
+        )
 
     def __repr__(self) -> str:
         return f"Identity({self.application_uri})"

@@ -23,7 +23,11 @@ log = logging.getLogger(__name__)
 _RETRY_SECONDS = 2
 _PUBLISHING_MS = 200
 _FIRST_VALUES_SECONDS = 5
-_REFUSALS = (ua.StatusCodes.BadUserAccessDenied, ua.StatusCodes.BadIdentityTokenRejected, ua.StatusCodes.BadIdentityTokenInvalid)
+_REFUSALS = (
+    ua.StatusCodes.BadUserAccessDenied,
+    ua.StatusCodes.BadIdentityTokenRejected,
+    ua.StatusCodes.BadIdentityTokenInvalid,
+)
 
 
 class PlantLink:
@@ -52,7 +56,9 @@ class PlantLink:
                 raise ConnectionError("the plant ended the subscription")
             except Exception as error:
                 if getattr(error, "code", None) in _REFUSALS and not has_worked:
-                    raise InputError("the plant's OPC UA server refused the user name, password or certificate") from None
+                    raise InputError(
+                        "the plant's OPC UA server refused the user name, password or certificate"
+                    ) from None
                 if reported != (reason := str(error) or type(error).__name__):
                     log.warning("plant not reachable", extra={"reason": (reported := reason)})
             finally:
@@ -87,8 +93,15 @@ class PlantLink:
             if node_id := _resolved(spelling, namespaces):
                 self._spellings.setdefault(node_id, []).append(spelling)
         subscription = await client.create_subscription(_PUBLISHING_MS, self)
-        results: Any = await subscription.subscribe_data_change([client.get_node(node_id) for node_id in self._spellings])
-        found = {s for spellings, result in zip(self._spellings.values(), results, strict=True) if isinstance(result, int) for s in spellings}
+        results: Any = await subscription.subscribe_data_change(
+            [client.get_node(node_id) for node_id in self._spellings]
+        )
+        found = {
+            s
+            for spellings, result in zip(self._spellings.values(), results, strict=True)
+            if isinstance(result, int)
+            for s in spellings
+        }
         if missing := [spelling for spelling in wanted if spelling not in found]:
             log.warning("tags not found; they count as missing", extra={"node_ids": missing})
         deadline = asyncio.get_running_loop().time() + _FIRST_VALUES_SECONDS

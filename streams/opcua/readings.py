@@ -25,7 +25,9 @@ class Readings:
         }
         flows, inflows = (
             {
-                name: None if (value := self._scaled(tag)) is None else UnitsOfMeasure(flow=tag.unit).to_normal_flow(value, mass)
+                name: None
+                if (value := self._scaled(tag)) is None
+                else UnitsOfMeasure(flow=tag.unit).to_normal_flow(value, mass)
                 for name, tag in group.items()
             }
             for group in (tags.flows, tags.inflows)
@@ -41,7 +43,9 @@ class Readings:
                 "station": self._station.id,
                 "time": time,
                 "elements": {name: self._position(tag) for name, tag in tags.elements.items()},
-                "regulators": {name: s if s in self._station.regulators[name].settings else None for name, s in regulators.items()},
+                "regulators": {
+                    name: s if s in self._station.regulators[name].settings else None for name, s in regulators.items()
+                },
                 "pressures": pressures,
                 "flows": flows,
                 "inflows": inflows,

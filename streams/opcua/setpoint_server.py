@@ -17,9 +17,19 @@ from streams.settings import OpcUaSettings, read_secret
 NAMESPACE = "urn:gastwin:setpoints"
 
 _TEXT, _NUMBER, _TIME = ua.VariantType.String, ua.VariantType.Double, ua.VariantType.DateTime
-_STATION_FIELDS = {"operation_mode": _TEXT, "status": _TEXT, "state_time": _TIME, "valid_from": _TIME, "valid_until": _TIME}
+_STATION_FIELDS = {
+    "operation_mode": _TEXT,
+    "status": _TEXT,
+    "state_time": _TIME,
+    "valid_from": _TIME,
+    "valid_until": _TIME,
+}
 _ELEMENT_FIELDS = {"setting": _TEXT, "inlet_pressure": _NUMBER, "outlet_pressure": _NUMBER, "flow": _NUMBER}
-_UNITS = {"inlet_pressure": "bar, absolute", "outlet_pressure": "bar, absolute", "flow": "1000 m³/h at normal conditions"}
+_UNITS = {
+    "inlet_pressure": "bar, absolute",
+    "outlet_pressure": "bar, absolute",
+    "flow": "1000 m³/h at normal conditions",
+}
 _BLANK = {_TEXT: "", _NUMBER: 0.0, _TIME: datetime.fromtimestamp(0, UTC)}
 
 
@@ -38,7 +48,11 @@ class SetpointClock:
     def in_force(self, now: datetime) -> Setpoints | None:
         if self._latest is None:
             return None
-        chosen = self._latest if now >= self._latest.valid_from or self._latest.valid_from == self._latest.state_time else self._earlier
+        chosen = (
+            self._latest
+            if now >= self._latest.valid_from or self._latest.valid_from == self._latest.state_time
+            else self._earlier
+        )
         return chosen if chosen and chosen.operation_mode and now < chosen.valid_until else None
 
     @property
@@ -58,9 +72,13 @@ class _Door:
                 paths = [path for path in folder.iterdir() if path.is_file() and not path.name.startswith(".")]
             self._trusted = {read_certificate(path) for path in paths}
 
-    def get_user(self, _: Any, username: str | None = None, password: str | None = None, certificate: Any = None) -> User | None:
+    def get_user(
+        self, _: Any, username: str | None = None, password: str | None = None, certificate: Any = None
+    ) -> User | None:
         given = username or "", password or ""
-        if self._login and not all([hmac.compare_digest(a.encode(), b.encode()) for a, b in zip(given, self._login, strict=True)]):  # noqa: C419 (no early exit)
+        if self._login and not all(
+            [hmac.compare_digest(a.encode(), b.encode()) for a, b in zip(given, self._login, strict=True)]
+        ):
             return None
         return User(role=UserRole.User) if self._trusted is None or certificate in self._trusted else None
 
@@ -79,8 +97,16 @@ class SetpointServer:
         await server.init()
         server.set_endpoint(self._settings.opcua_listen)
         server.set_server_name("gastwin setpoints (advisory)")
-        server.set_identity_tokens([ua.UserNameIdentityToken if self._settings.opcua_serve_username else ua.AnonymousIdentityToken])
-        server.set_security_policy([ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt if self._identity else ua.SecurityPolicyType.NoSecurity])
+        server.set_identity_tokens(
+            [ua.UserNameIdentityToken if self._settings.opcua_serve_username else ua.AnonymousIdentityToken]
+        )
+        server.set_security_policy(
+            [
+                ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt
+                if self._identity
+                else ua.SecurityPolicyType.NoSecurity
+            ]
+        )
         if self._identity:
             await server.set_application_uri(self._identity.application_uri)
             await server.load_certificate(self._identity.certificate, format="der")
@@ -99,7 +125,9 @@ class SetpointServer:
             parent = await elements.add_object(*names(*path)) if element else root
             for field, kind in (_ELEMENT_FIELDS if element else _STATION_FIELDS).items():
                 variable = await parent.add_variable(*names(*path, field), ua.Variant(_BLANK[kind], kind))
-                await variable.write_attribute(ua.AttributeIds.Description, ua.DataValue(ua.Variant(ua.LocalizedText(_UNITS.get(field, field)))))
+                await variable.write_attribute(
+                    ua.AttributeIds.Description, ua.DataValue(ua.Variant(ua.LocalizedText(_UNITS.get(field, field))))
+                )
                 self._variables[element, field] = variable.nodeid, kind
         await self.refresh()
         try:
@@ -117,7 +145,11 @@ class SetpointServer:
         self._shown = setpoints, self.clock.has_any
         absent = ua.StatusCodes.BadOutOfService if self.clock.has_any else ua.StatusCodes.BadWaitingForInitialData
         for (element, field), (node_id, kind) in self._variables.items():
-            source = (setpoints.compressor_stations | setpoints.regulators).get(element) if setpoints and element else setpoints
+            source = (
+                (setpoints.compressor_stations | setpoints.regulators).get(element)
+                if setpoints and element
+                else setpoints
+            )
             if setpoints is None or source is None:
                 value, code = _BLANK[kind], absent
             else:

@@ -139,5 +139,7 @@ def create_app(settings: ServiceSettings, partitions: int) -> tuple[faust.App, S
         changelog_topic=changelog,
         recovery_buffer_size=100,
     )
+    # Faust would write the keys as JSON, and read them back raw, with their quotes.
+    table.key_serializer = "raw"
     app.tables.add(table)
     return app, table

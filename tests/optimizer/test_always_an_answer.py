@@ -14,9 +14,15 @@ def with_pocket(pressure, can_vent):
     """A pipe behind a valve, which some modes may open."""
     data = small.station_data()
     data["nodes"] |= {"near": small.node(), "far": small.node()}
-    data["arcs"] |= {"gate": small.arc("valve", "suction", "near", switch_time_s=3600), "stub": small.pipe("near", "far")}
+    data["arcs"] |= {
+        "gate": small.arc("valve", "suction", "near", switch_time_s=3600),
+        "stub": small.pipe("near", "far"),
+    }
     if can_vent:
-        data["operation_modes"]["vent"] = {"elements": {"tie": "open", "gate": "open"}, "flow_directions": ["southbound"]}
+        data["operation_modes"]["vent"] = {
+            "elements": {"tie": "open", "gate": "open"},
+            "flow_directions": ["southbound"],
+        }
     measured = small.state_data()
     measured["pressures"] |= {"near": pressure, "far": pressure}
     measured["flows"] |= {"gate": 0, "stub": 0}
@@ -27,7 +33,9 @@ def test_trapped_gas_outside_its_limits_is_named_with_place_time_and_amount():
     station, measured = with_pocket(88, can_vent=False)
     plan = planned(station, measured, forecast(BOOST_AT_TWO_HOURS))
     assert plan.status == "degraded" and modes(plan)[-1] != "free_flow"
-    relaxed = [(alarm.element, alarm.time, alarm.until, alarm.amount) for alarm in alarms(plan, "pressure_limit_relaxed")]
+    relaxed = [
+        (alarm.element, alarm.time, alarm.until, alarm.amount) for alarm in alarms(plan, "pressure_limit_relaxed")
+    ]
     assert relaxed == [(node, at(15), at(720), approx(3)) for node in ("near", "far")]
     assert len(alarms(plan, "measurement_out_of_bounds")) == 2
     verdict = check(station, measured, forecast(BOOST_AT_TWO_HOURS), plan)
@@ -56,7 +64,10 @@ def test_unmet_demand_names_the_node_the_time_and_the_amount():
     plan = planned(STATION, state(), forecast(((0, 60, 600), (120, 60, 4500), (240, 60, 600))))
     assert plan.status == "ok"
     unmet = [(alarm.element, alarm.time, alarm.until, alarm.amount) for alarm in alarms(plan, "unmet_flow")]
-    assert unmet == [("north", at(120), at(180), approx(-500, abs=0.1)), ("south", at(120), at(180), approx(500, abs=0.1))]
+    assert unmet == [
+        ("north", at(120), at(180), approx(-500, abs=0.1)),
+        ("south", at(120), at(180), approx(500, abs=0.1)),
+    ]
 
 
 @pytest.mark.parametrize("method", ["fast", "paper", "full"])
@@ -65,14 +76,19 @@ def test_no_plan_names_its_cause(method):
     data["operation_modes"] = {"first": data["operation_modes"]["first"]}
     plan = planned(Station.parse(data), state(mode="first"), forecast(BOOSTING, [("u1", 100, 200)]), method=method)
     assert (plan.status, plan.steps, plan.objective) == ("no_plan", [], None)
-    assert any(words in alarms(plan, "no_plan")[0].message for words in ("that are out", "that is out", "no valid mode for"))
+    assert any(
+        words in alarms(plan, "no_plan")[0].message for words in ("that are out", "that is out", "no valid mode for")
+    )
 
 
 def test_no_plan_says_when_no_mode_has_a_state():
     data = small.station_data()
     data["arcs"]["inlet"] |= {"flow_min": 3000}
     data["nodes"]["south"]["boundary"]["inflow_min"] = -1000
-    assert "at 2026-01-15T06:15:00Z has a state" in alarms(planned(Station.parse(data), state(), forecast()), "no_plan")[0].message
+    assert (
+        "at 2026-01-15T06:15:00Z has a state"
+        in alarms(planned(Station.parse(data), state(), forecast()), "no_plan")[0].message
+    )
 
 
 @pytest.mark.parametrize("outages", [[], [("u1", 100, 900)]])

@@ -15,7 +15,10 @@ from tests.support.small import BOOST_AT_TWO_HOURS, at, forecast, planned, state
 def station_data():
     data = small.station_data()
     data["nodes"] |= {"town": small.boundary(), "behind": small.node()}
-    data["arcs"] |= {"pcv": small.arc("regulator", "suction", "behind"), "meter": small.arc("resistor", "behind", "town", drag_factor=50, diameter_m=0.5)}
+    data["arcs"] |= {
+        "pcv": small.arc("regulator", "suction", "behind"),
+        "meter": small.arc("resistor", "behind", "town", drag_factor=50, diameter_m=0.5),
+    }
     data["flow_directions"] = {"southbound": {"entries": ["north"], "exits": ["south", "town"]}, "other": {}}
     return data
 
@@ -29,8 +32,12 @@ MEASURED = state(
 
 def demand(*outages):
     data = small.forecast_data(BOOST_AT_TWO_HOURS, [("u2", 0, 2000), *outages])
-    return forecast(**{name: data[name] for name in ("times",)}, pressures=data["pressures"] | {"town": [40] * 4},
-                    inflows={"north": [700] * 4, "south": [-600] * 4, "town": [-100] * 4}, outages=[("u2", 0, 2000), *outages])
+    return forecast(
+        **{name: data[name] for name in ("times",)},
+        pressures=data["pressures"] | {"town": [40] * 4},
+        inflows={"north": [700] * 4, "south": [-600] * 4, "town": [-100] * 4},
+        outages=[("u2", 0, 2000), *outages],
+    )
 
 
 @pytest.fixture(scope="module", params=["linear", "refined"])
@@ -39,7 +46,9 @@ def plan(request):
 
 
 def rules(plan, station=None, measured=MEASURED, forecast=None):
-    return {v.rule for v in check(Station.parse(station or station_data()), measured, forecast or demand(), plan).violations}
+    return {
+        v.rule for v in check(Station.parse(station or station_data()), measured, forecast or demand(), plan).violations
+    }
 
 
 def changed(data, path, change):
@@ -112,7 +121,13 @@ def test_an_outage_between_two_steps_fails_the_one_before(plan):
 
 
 def test_a_plan_may_not_drop_a_transition_under_way(plan):
-    moving = MEASURED.model_copy(update={"transition": state(transition={"from": "free_flow", "to": "first", "started_at": at(0).isoformat()}).transition})
+    moving = MEASURED.model_copy(
+        update={
+            "transition": state(
+                transition={"from": "free_flow", "to": "first", "started_at": at(0).isoformat()}
+            ).transition
+        }
+    )
     assert rules(plan, measured=moving) == {"transition under way"}
 
 

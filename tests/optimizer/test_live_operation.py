@@ -38,7 +38,9 @@ def test_the_grid_is_the_papers_on_the_hour_and_keeps_to_round_times_after():
     assert minutes(time_grid(at(0), 12)) == [15, 30, 45, 60, 120, 180, 240, 300, 360, 480, 600, 720]
     assert time_grid(at(7), 12) == time_grid(at(0), 12)
     assert minutes(time_grid(at(20), 12)) == [30, 45, 60, 75, 120, 180, 240, 300, 360, 480, 600, 735]
-    assert [(len(grid), grid[-1]) for grid in (time_grid(at(0), size) for size in (24, 48, 96))] == [(n, at(720)) for n in (24, 48, 96)]
+    assert [(len(grid), grid[-1]) for grid in (time_grid(at(0), size) for size in (24, 48, 96))] == [
+        (n, at(720)) for n in (24, 48, 96)
+    ]
 
 
 def test_an_announced_time_stays_on_the_grid():
@@ -55,14 +57,19 @@ def test_a_bad_horizon_is_named(horizon):
 def test_an_action_starts_half_a_transition_before_its_step(method):
     (action,) = planned(STATION, state(), forecast(BOOST_AT_TWO_HOURS), method=method).actions
     assert minutes([action.start_time, action.switch_time, action.end_time]) == [105, 120, 135]
-    assert [(move.element, move.to_setting) for move in action.elements] == [("tie", "closed"), ("hall", action.to_mode)]
+    assert [(move.element, move.to_setting) for move in action.elements] == [
+        ("tie", "closed"),
+        ("hall", action.to_mode),
+    ]
     assert len(action.start_units) == 1 and not action.stop_units
 
 
 @both_methods
 def test_transitions_do_not_overlap(method):
     """Demand asks for a quarter of an hour of compression, but two half transitions take half an hour."""
-    plan = planned(STATION, state(), forecast(((0, 60, 600), (30, 80, 600), (45, 60, 600))), method=method, horizon="6x15m")
+    plan = planned(
+        STATION, state(), forecast(((0, 60, 600), (30, 80, 600), (45, 60, 600))), method=method, horizon="6x15m"
+    )
     assert plan.status == "ok"
     for earlier, later in zip(plan.actions, plan.actions[1:], strict=False):
         assert earlier.end_time <= later.start_time
@@ -87,7 +94,9 @@ def test_a_transition_under_way_is_kept_even_when_demand_has_gone(method):
 
 @both_methods
 def test_the_rest_of_a_transition_blocks_the_next(method):
-    plan = planned(STATION, state(0, "first", transition=transition("free_flow", "first", -16)), forecast(), method=method)
+    plan = planned(
+        STATION, state(0, "first", transition=transition("free_flow", "first", -16)), forecast(), method=method
+    )
     assert minutes(action.switch_time for action in plan.actions) == [30]
 
 
@@ -124,10 +133,17 @@ def test_after_a_trip_the_shorter_transition_wins_over_the_cheaper_mode():
     assert (modes(plan)[0], modes(plan)[-1]) == ("free_flow", "second")
 
 
-@pytest.mark.parametrize(("mode", "source", "target"), [("first", "first", "second"), ("first", "free_flow", "first"), ("free_flow", "free_flow", "first")])
+@pytest.mark.parametrize(
+    ("mode", "source", "target"),
+    [("first", "first", "second"), ("first", "free_flow", "first"), ("free_flow", "free_flow", "first")],
+)
 def test_no_step_uses_a_unit_that_trips_during_a_transition(mode, source, target):
     started = 12 if mode == source else -3
-    plan = planned(STATION, state(13, mode, tripped_units=tripped("u1"), transition=transition(source, target, started)), forecast(BOOSTING))
+    plan = planned(
+        STATION,
+        state(13, mode, tripped_units=tripped("u1"), transition=transition(source, target, started)),
+        forecast(BOOSTING),
+    )
     assert plan.status == "degraded" and set(modes(plan)) <= {"free_flow", "second"} and modes(plan)[-1] == "second"
 
 
@@ -141,7 +157,10 @@ def test_a_warm_start_keeps_the_published_plan_among_equals(method):
 
 
 def test_the_margin_decides_whether_a_better_plan_replaces_the_published_one():
-    previous, later = planned(STATION, state(), forecast(BOOST_AT_TWO_HOURS)), forecast(((0, 60, 600), (120, 60.3, 600)), issued=1)
+    previous, later = (
+        planned(STATION, state(), forecast(BOOST_AT_TWO_HOURS)),
+        forecast(((0, 60, 600), (120, 60.3, 600)), issued=1),
+    )
     assert planned(STATION, state(1), later, previous).changes[0].kind == "dropped"
     assert not planned(STATION, state(1), later, previous, margin=1e6).changes
 
@@ -159,7 +178,9 @@ def test_noise_alone_starts_no_new_search_but_an_outage_or_a_new_forecast_does()
 def test_a_previous_plan_for_a_station_that_has_changed_is_set_aside():
     previous = planned(STATION, state(), forecast(BOOST_AT_TWO_HOURS))
     data = small.station_data()
-    data["operation_modes"] = {name if name == "free_flow" else f"new_{name}": mode for name, mode in data["operation_modes"].items()}
+    data["operation_modes"] = {
+        name if name == "free_flow" else f"new_{name}": mode for name, mode in data["operation_modes"].items()
+    }
     plan = planned(Station.parse(data), state(110), forecast(BOOST_AT_TWO_HOURS), previous)
     assert plan.status == "ok" and not plan.solver.warm_started and modes(plan)[-1].startswith("new_")
 
@@ -178,12 +199,20 @@ def test_setpoints_for_a_new_mode_hold_only_from_its_switch():
     assert (steady.operation_mode, steady.valid_from, steady.valid_until) == ("free_flow", at(100), at(120))
     assert (switching.valid_from, switching.valid_until) == (at(120), at(135))
     hall = switching.compressor_stations["hall"]
-    assert (hall.setting, hall.outlet_pressure, hall.flow) == (switching.operation_mode, approx(70), approx(600, abs=0.1))
+    assert (hall.setting, hall.outlet_pressure, hall.flow) == (
+        switching.operation_mode,
+        approx(70),
+        approx(600, abs=0.1),
+    )
 
 
 @pytest.mark.parametrize(("method", "interval"), [("fast", 1), ("paper", 7)])
 def test_an_announced_switch_happens_at_its_announced_time(example, method, interval):
-    ticks = list(closed_loop(Plant(example_day(example, START)), 2.3, interval, PlanOptions(method=method, horizon="4x15m,3x60m")))
+    ticks = list(
+        closed_loop(
+            Plant(example_day(example, START)), 2.3, interval, PlanOptions(method=method, horizon="4x15m,3x60m")
+        )
+    )
     announced = ticks[0].plan.actions[0]
     assert (announced.start_time, announced.switch_time) == (at(105), at(120))
     for tick in ticks:
@@ -199,4 +228,6 @@ def test_the_example_day_needs_a_start_an_outage_and_a_reversal(example):
     begun = [action for tick in ticks for action in tick.begun]
     assert [action.reason.kind for action in begun] == ["demand", "outage", "demand"]
     assert begun[0].start_units and [action.to_mode for action in begun[1:]] == ["south_m2", "free_flow"]
-    assert ticks[0].plan.steps[0].flow_direction == "southbound" and ticks[-1].plan.steps[0].flow_direction == "northbound"
+    assert (
+        ticks[0].plan.steps[0].flow_direction == "southbound" and ticks[-1].plan.steps[0].flow_direction == "northbound"
+    )

@@ -32,12 +32,17 @@ def solve(request):
 
 def link(element, mode=None, south=None, **changes):
     """Two boundary nodes and one element between them."""
-    ways = {"southbound": {"entries": ["north"], "exits": ["south"]}, "northbound": {"entries": ["south"], "exits": ["north"]}}
+    ways = {
+        "southbound": {"entries": ["north"], "exits": ["south"]},
+        "northbound": {"entries": ["south"], "exits": ["north"]},
+    }
     modes = {"only": {"flow_directions": list(ways)} | (mode or {})}
     nodes = {"north": boundary(), "south": south or boundary()}
     station = small.station(nodes=nodes, arcs={"it": element}, flow_directions=ways, operation_modes=modes, **changes)
     regulators = {"it": "closed"} if element["type"] == "regulator" else {}
-    return station, State.parse(small.state_data(mode="only", pressures={"north": 60, "south": 60}, flows={"it": 0}, regulators=regulators))
+    return station, State.parse(
+        small.state_data(mode="only", pressures={"north": 60, "south": 60}, flows={"it": 0}, regulators=regulators)
+    )
 
 
 def drop(step):
@@ -70,7 +75,14 @@ def test_a_fixed_loss_opposes_the_flow(solve, flow, loss):
         ({}, 70, 0, "closed", -10, 0),
         ({}, 60, -500, "closed", 0, 0),
         ({"reverse_bypass": True}, 60, -500, "bypass", 0, -500),
-        ({"internal_bypass": False, "pressure_loss_in_bar": 0.75, "pressure_loss_out_bar": 0.5}, 60, 500, "active", 1.25, 500),
+        (
+            {"internal_bypass": False, "pressure_loss_in_bar": 0.75, "pressure_loss_out_bar": 0.5},
+            60,
+            500,
+            "active",
+            1.25,
+            500,
+        ),
         ({"pressure_drop_max_bar": 4}, 50, 500, "active", 4, 500),
         ({"outlet_pressure_max": 45, "internal_bypass": False}, 50, 500, "active", 15, 500),
         ({"inlet_pressure_min": 63, "internal_bypass": False}, 50, 500, "active", 13, 500),
@@ -87,8 +99,14 @@ def test_a_regulator_obeys_its_limits(solve, fields, south, flow, setting, expec
 def test_a_mode_may_fix_a_regulator_or_an_arcs_direction(solve):
     station, state = link(arc("regulator", "north", "south"), {"regulators": {"it": "closed"}})
     assert solve(station, state, forecast(((0, 50, 500),))).steps[-1].flows["it"] == 0
-    station, state = link(arc("valve", "north", "south"), {"elements": {"it": "open"}, "arc_directions": {"it": "backward"}})
-    assert [step.flows["it"] for step in solve(station, state, forecast(((0, 60, 500), (100, 60, -500)))).steps] == [0, -500, -500]
+    station, state = link(
+        arc("valve", "north", "south"), {"elements": {"it": "open"}, "arc_directions": {"it": "backward"}}
+    )
+    assert [step.flows["it"] for step in solve(station, state, forecast(((0, 60, 500), (100, 60, -500)))).steps] == [
+        0,
+        -500,
+        -500,
+    ]
 
 
 def test_a_closed_valve_holds_no_more_than_its_rating(solve):
@@ -106,19 +124,34 @@ def two_entries(conditions=(), **changes):
     nodes = {name: boundary() for name in ("north", "east", "south")}
     arcs = {name: arc("short_pipe", name, "south", flow_max=400) for name in ("north", "east")}
     way = {"entries": ["north", "east"], "exits": ["south"], "conditions": list(conditions)}
-    station = small.station(nodes=nodes, arcs=arcs, flow_directions={"in": way}, operation_modes={"only": {"flow_directions": ["in"]}}, **changes)
+    station = small.station(
+        nodes=nodes,
+        arcs=arcs,
+        flow_directions={"in": way},
+        operation_modes={"only": {"flow_directions": ["in"]}},
+        **changes,
+    )
     return station, small.state(mode="only", pressures=dict.fromkeys(nodes, 60), flows=dict.fromkeys(arcs, 0))
 
 
 def test_a_condition_caps_one_entry_by_another(solve):
     station, state = two_entries([{"smaller": ["north"], "larger": ["east"]}])
-    demand = forecast(pressures={name: [60, 60] for name in station.nodes}, inflows={"north": [300] * 2, "east": [100] * 2, "south": [-400] * 2})
+    demand = forecast(
+        pressures={name: [60, 60] for name in station.nodes},
+        inflows={"north": [300] * 2, "east": [100] * 2, "south": [-400] * 2},
+    )
     assert solve(station, state, demand).objective.flow_slack == approx(200 * 100 * 3)
 
 
 def test_a_fence_group_shares_its_demand_and_pays_slack_once(solve):
     station, state = two_entries(fence_groups={"supply": ["north", "east"]})
-    plan = solve(station, state, forecast(pressures={name: [60, 60] for name in station.nodes}, inflows={"supply": [900] * 2, "south": [-800] * 2}))
+    plan = solve(
+        station,
+        state,
+        forecast(
+            pressures={name: [60, 60] for name in station.nodes}, inflows={"supply": [900] * 2, "south": [-800] * 2}
+        ),
+    )
     assert plan.steps[0].inflows == {"north": 400, "east": 400, "south": -800}
     assert plan.objective.flow_slack == approx(100 * 100 * 3)
 
@@ -139,19 +172,29 @@ def test_a_power_limit_that_binds_calls_for_the_second_unit(solve):
     assert small.modes(solve(Station.parse(data), small.state(mode="first", flow=750), demand))[-1] == "first"
     for unit in data["arcs"]["hall"]["units"].values():
         unit["max_power_kw"] = 4000
-    assert small.modes(solve(Station.parse(data), small.state(mode="first", flow=750), demand))[-1] in ("both", "series")
+    assert small.modes(solve(Station.parse(data), small.state(mode="first", flow=750), demand))[-1] in (
+        "both",
+        "series",
+    )
 
 
 def test_losses_and_drags_of_a_compressor_station_use_up_its_range(solve):
     data = small.station_data()
     data["operation_modes"] = {"first": data["operation_modes"]["first"]}
     data["arcs"]["hall"]["units"]["u1"]["max_pressure_increase_bar"] = 10
-    data["arcs"]["hall"] |= {"pressure_loss_in_bar": 0.8, "pressure_loss_out_bar": 0.2, "drag_in": {"drag_factor": 100, "diameter_m": 1}}
+    data["arcs"]["hall"] |= {
+        "pressure_loss_in_bar": 0.8,
+        "pressure_loss_out_bar": 0.2,
+        "drag_in": {"drag_factor": 100, "diameter_m": 1},
+    }
     step = solve(Station.parse(data), small.state(mode="first"), forecast(small.BOOSTING)).steps[-1]
     assert step.pressures["south"] - step.pressures["suction"] == approx(10 - 1 - 0.28, abs=0.01)
 
 
-@pytest.mark.parametrize(("outage", "blocked"), [((70, 80), [0]), ((120, 125), [1]), ((100, 130), [0, 1]), ((181, 300), []), ((180, 300), [2])])
+@pytest.mark.parametrize(
+    ("outage", "blocked"),
+    [((70, 80), [0]), ((120, 125), [1]), ((100, 130), [0, 1]), ((181, 300), []), ((180, 300), [2])],
+)
 def test_an_outage_between_grid_points_blocks_the_step_before_it(outage, blocked):
     problem = build_problem(small.station(), small.state(), forecast(outages=[("u1", *outage)]), SHORT)
     for mode in ("first", "both", "series"):
@@ -164,11 +207,16 @@ def test_a_plan_steps_around_an_outage_between_grid_points(solve):
     assert small.modes(plan)[1:] == ["second", "second"]
 
 
-@pytest.mark.parametrize("case", [Case("B", 1, True), Case("C", 2, True), Case("E", 4, True)], ids=lambda case: case.name)
+@pytest.mark.parametrize(
+    "case", [Case("B", 1, True), Case("C", 2, True), Case("E", 4, True)], ids=lambda case: case.name
+)
 def test_the_fast_methods_programs_equal_the_pyomo_model(case):
     problem = build_problem(*case.load(), "2x15m,2x240m")
     count = min(len(problem.network.mode_ids), 8)
-    stationary, prices = StationModel(problem, range(count), steps=1, transient=False, clock=Clock()), Prices(problem, Clock())
+    stationary, prices = (
+        StationModel(problem, range(count), steps=1, transient=False, clock=Clock()),
+        Prices(problem, Clock()),
+    )
     for mode in np.flatnonzero(problem.available[3, :count]).tolist():
         stationary.load(3, problem.initial, [[mode]])
         answer = stationary.solve(Clock(), 0)
@@ -182,4 +230,6 @@ def test_the_fast_methods_programs_equal_the_pyomo_model(case):
     answer, program = transient.solve(Clock(), 0.01), Program(problem, Clock(), storage=True, moves=True)
     program.solve(Region.of(problem.network, answer.solution.choices))
     assert total_cost(problem, answer.solution) == approx(answer.cost, rel=1e-5, abs=0.05)
-    assert total_cost(problem, program.solution(answer.solution.choices, program.values())) == approx(answer.cost, rel=0.01)
+    assert total_cost(problem, program.solution(answer.solution.choices, program.values())) == approx(
+        answer.cost, rel=0.01
+    )

@@ -14,7 +14,10 @@ GAS = small.station().gas
 
 @pytest.fixture
 def linear():
-    arcs = {"pipe": small.pipe("north", "south", 1000), "drag": small.arc("resistor", "north", "south", drag_factor=10, diameter_m=1)}
+    arcs = {
+        "pipe": small.pipe("north", "south", 1000),
+        "drag": small.arc("resistor", "north", "south", drag_factor=10, diameter_m=1),
+    }
     station = small.station(arcs=arcs, operation_modes={"only": {"flow_directions": ["southbound"]}})
     return Linearisation.at(Network(station), np.full(3, 60.0), np.full(2, 2000.0), np.full(2, 2000.0))
 
@@ -45,5 +48,7 @@ def test_a_climb_costs_the_weight_of_the_gas():
 
 
 def test_head_and_pressure_ratio_are_inverse():
-    assert GAS.head(1.3, 0.85) == approx(0.85 * 8314.462618 / 18.05 * 288.15 * 1.296 / 0.296 * (1.3 ** (0.296 / 1.296) - 1) / 1000)
+    assert GAS.head(1.3, 0.85) == approx(
+        0.85 * 8314.462618 / 18.05 * 288.15 * 1.296 / 0.296 * (1.3 ** (0.296 / 1.296) - 1) / 1000
+    )
     assert GAS.pressure_ratio(GAS.head(1.3, 0.85), 0.85) == approx(1.3)

@@ -40,10 +40,18 @@ def can_share(ranges, stages, inlet, outlet, flow):
     return linprog(np.zeros(size), rows, limits, np.array(sums, float), [flow] * len(stages), bounds).success
 
 
-@pytest.mark.parametrize("stages", [[["a", "b"]], [["a"], ["b"]], [["b"], ["a"]], [["a", "b", "c"]], [["a", "b"], ["c"]], [["a"], ["b"], ["c"]]])
+@pytest.mark.parametrize(
+    "stages",
+    [[["a", "b"]], [["a"], ["b"]], [["b"], ["a"]], [["a", "b", "c"]], [["a", "b"], ["c"]], [["a"], ["b"], ["c"]]],
+)
 def test_a_configuration_holds_exactly_the_points_that_its_units_can_share(stages):
     wide = [[1.4 * flow, 1 + 0.8 * (ratio - 1)] for flow, ratio in small.ENVELOPE]
-    station = hall({"it": stages}, a=small.unit(max_power_kw=5000), b=small.unit(max_pressure_increase_bar=12), c=small.unit(envelope=wide))
+    station = hall(
+        {"it": stages},
+        a=small.unit(max_power_kw=5000),
+        b=small.unit(max_pressure_increase_bar=12),
+        c=small.unit(envelope=wide),
+    )
     ranges = station_ranges(station, "hall")
     composed = ranges.configurations["it"]
     corners = composed.vertices(Z)
@@ -93,7 +101,12 @@ def test_a_set_with_no_volume_is_named(gap, fault):
 
 def test_empty_and_flat_configurations_are_reported():
     high, line = [[flow, ratio + 0.5] for flow, ratio in small.ENVELOPE], [[1, 1.1], [2, 1.2], [3, 1.3]]
-    station = hall({"fine": [["a"]], "apart": [["a", "b"]], "thin": [["c"]]}, a=small.unit(), b=small.unit(envelope=high), c=small.unit(envelope=line))
+    station = hall(
+        {"fine": [["a"]], "apart": [["a", "b"]], "thin": [["c"]]},
+        a=small.unit(),
+        b=small.unit(envelope=high),
+        c=small.unit(envelope=line),
+    )
     assert unusable_configurations(station) == [
         "arcs.hall.configurations.apart: its operating range is empty, so no plan uses it",
         "arcs.hall.configurations.thin: its operating range is flat, so no plan uses it",

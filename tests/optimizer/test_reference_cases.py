@@ -13,7 +13,13 @@ def cases(*names):
     return [pytest.param(Case(name[0], int(name[1])), id=name) for name in names]
 
 
-@pytest.mark.parametrize("case", [*cases("B3", "A3"), *(pytest.param(*p.values, id=p.id, marks=pytest.mark.slow) for p in cases("A1", "A2", "B1", "B2", "C3"))])
+@pytest.mark.parametrize(
+    "case",
+    [
+        *cases("B3", "A3"),
+        *(pytest.param(*p.values, id=p.id, marks=pytest.mark.slow) for p in cases("A1", "A2", "B1", "B2", "C3")),
+    ],
+)
 def test_the_full_model_reaches_the_known_optimum(case):
     plan = planned(*case.load(), method="full")
     assert plan.objective.total == approx(case.known()["best_known"], rel=1e-3)

@@ -82,13 +82,15 @@ def test_unequal_units_share_the_work_so_that_each_can_do_its_part(configuration
 def test_surge_margin_is_the_flow_to_spare_at_the_same_ratio():
     unit = CompressorUnit(**small.unit())
     flow = 1.95 / GAS.volumetric_flow(1.0, 60, GAS.compressibility(60.0))
-    assert surge_margin(unit, unit_duty(GAS, unit, 60.0, 75.0, flow)) == approx(1.95 / 1.3 - 1)
+    assert surge_margin(unit, unit_duty(GAS, unit, 60.0, 75.0, flow)) == approx(1 - 1.3 / 1.95)
 
 
 def test_corners_in_no_order_make_a_convex_envelope():
     shuffled = CompressorUnit(**small.unit(envelope=[small.ENVELOPE[i] for i in (0, 3, 1, 4, 2)]))
     assert len(outline(shuffled)) == 5
-    assert unit_duty(GAS, shuffled, 60.0, 73.0, 550.0).margins["envelope"] == approx(unit_duty(GAS, CompressorUnit(**small.unit()), 60.0, 73.0, 550.0).margins["envelope"])
+    assert unit_duty(GAS, shuffled, 60.0, 73.0, 550.0).margins["envelope"] == approx(
+        unit_duty(GAS, CompressorUnit(**small.unit()), 60.0, 73.0, 550.0).margins["envelope"]
+    )
 
 
 def test_the_check_holds_reported_units_to_their_station_and_their_curves():
@@ -101,7 +103,11 @@ def test_the_check_holds_reported_units_to_their_station_and_their_curves():
     assert "envelope" in {violation.rule for violation in check(*inputs, Recommendation.parse(data)).violations}
 
 
-@pytest.mark.parametrize("case", [Case(kind, seed, generated=True) for kind, seed in zip("ABCDEF", (2, 4, 5, 7, 8, 10), strict=True)], ids=lambda case: case.name)
+@pytest.mark.parametrize(
+    "case",
+    [Case(kind, seed, generated=True) for kind, seed in zip("ABCDEF", (2, 4, 5, 7, 8, 10), strict=True)],
+    ids=lambda case: case.name,
+)
 def test_generated_stations_are_refined(case):
     plan = planned(*case.load(), physics="refined")
     assert (plan.status, plan.solver.physics) == ("ok", "refined")
@@ -112,27 +118,44 @@ def test_pressures_agree_with_pandapipes_on_a_passive_network():
     from pandapipes.properties.fluids import FluidPropertyLinear, create_constant_fluid
 
     heights = {"north": 0, "middle": 15, "east": 5, "south": -10}
-    pipes = {"a": ("north", "middle", 900, 0.9), "b": ("north", "east", 1500, 0.7), "c": ("east", "middle", 400, 0.6), "d": ("middle", "south", 2000, 0.9)}
+    pipes = {
+        "a": ("north", "middle", 900, 0.9),
+        "b": ("north", "east", 1500, 0.7),
+        "c": ("east", "middle", 400, 0.6),
+        "d": ("middle", "south", 2000, 0.9),
+    }
     station = small.station(
-        nodes={name: (small.boundary() if name in ("north", "south") else small.node()) | {"height_m": height} for name, height in heights.items()},
-        arcs={name: small.pipe(tail, head, length, diameter_m=diameter) for name, (tail, head, length, diameter) in pipes.items()},
+        nodes={
+            name: (small.boundary() if name in ("north", "south") else small.node()) | {"height_m": height}
+            for name, height in heights.items()
+        },
+        arcs={
+            name: small.pipe(tail, head, length, diameter_m=diameter)
+            for name, (tail, head, length, diameter) in pipes.items()
+        },
         operation_modes={"only": {"flow_directions": ["southbound"]}},
     )
     at_rest = state(mode="only", pressures=dict.fromkeys(heights, 60), flows=dict.fromkeys(pipes, 0))
     step = planned(station, at_rest, forecast(((0, 59, 1800),)), physics="refined").steps[-1]
 
-    fluid = create_constant_fluid("gas", "gas", density=0.82, viscosity=1e-9, heat_capacity=2000, molar_mass=18.05, der_compressibility=0)
+    fluid = create_constant_fluid(
+        "gas", "gas", density=0.82, viscosity=1e-9, heat_capacity=2000, molar_mass=18.05, der_compressibility=0
+    )
     fluid.add_property("compressibility", FluidPropertyLinear(0, GAS.compressibility(60.0)))
     # pandapipes takes the gas constant from the normal density, as if the gas were ideal there.
     fluid.all_properties["density"].value = 101325 * 18.05 / (8314.462618 * 273.15)
     net = pandapipes.create_empty_network(fluid=fluid)
     junction = {name: pandapipes.create_junction(net, 59, 288.15, height) for name, height in heights.items()}
     for tail, head, length, diameter in pipes.values():
-        pandapipes.create_pipe_from_parameters(net, junction[tail], junction[head], length / 1000, inner_diameter_mm=1000 * diameter, k_mm=0.012)
+        pandapipes.create_pipe_from_parameters(
+            net, junction[tail], junction[head], length / 1000, inner_diameter_mm=1000 * diameter, k_mm=0.012
+        )
     pandapipes.create_ext_grid(net, junction["north"], step.pressures["north"] - 1.01325, 288.15)
     pandapipes.create_sink(net, junction["south"], 1800 * GAS.kg_per_s_per_flow)
     pandapipes.pipeflow(net, friction_model="nikuradse", iter=100, use_numba=False)
 
     assert step.pressures["north"] - step.pressures["south"] > 0.7
     assert list(step.pressures.values()) == approx(list(net.res_junction.p_bar + 1.01325), abs=0.01)
-    assert [flow[0] * GAS.kg_per_s_per_flow for flow in step.flows.values()] == approx(list(net.res_pipe.mdot_from_kg_per_s), rel=0.01)
+    assert [flow[0] * GAS.kg_per_s_per_flow for flow in step.flows.values()] == approx(
+        list(net.res_pipe.mdot_from_kg_per_s), rel=0.01
+    )

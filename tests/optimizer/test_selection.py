@@ -48,7 +48,10 @@ def small_stations(draw):
         data["arcs"][element]["switch_time_s"] = draw(SECONDS)
     data["operation_modes"]["shut"] = {"flow_directions": ["southbound"]}
     pairs = draw(st.dictionaries(st.tuples(st.sampled_from(MODES), st.sampled_from(MODES)), SECONDS, max_size=4))
-    data["transition_times"] = {"default_s": draw(SECONDS), "pairs": [{"from": a, "to": b, "seconds": s} for (a, b), s in pairs.items()]}
+    data["transition_times"] = {
+        "default_s": draw(SECONDS),
+        "pairs": [{"from": a, "to": b, "seconds": s} for (a, b), s in pairs.items()],
+    }
     return Station.parse(data)
 
 
@@ -68,7 +71,12 @@ def test_the_path_search_is_exact_for_any_costs(station, mode, seed):
 def assert_selection_is_exact(station, problem):
     reference = StationaryCosts(problem, Clock())
     reference.prepare(range(len(station.operation_modes)))
-    costs = np.array([[reference.of_mode(m, t) if free else np.inf for m, free in enumerate(row)] for t, row in enumerate(problem.available)])
+    costs = np.array(
+        [
+            [reference.of_mode(m, t) if free else np.inf for m, free in enumerate(row)]
+            for t, row in enumerate(problem.available)
+        ]
+    )
     prices = Prices(problem, Clock())
     path = Selection(prices).cheapest()
     cost = np.inf if path is None else costs[range(problem.steps), path].sum() + problem.switching_cost(path)
@@ -85,7 +93,10 @@ OUTAGE = st.tuples(st.sampled_from(["u1", "u2"]), st.integers(0, 100), st.intege
 @settings(max_examples=30)
 @given(small_stations(), st.sampled_from(MODES), st.lists(PHASE, min_size=3, max_size=3), st.lists(OUTAGE, max_size=3))
 def test_lazy_pricing_finds_the_optimum_whenever_there_is_one(station, mode, phases, outages):
-    demand = small.forecast([(25 * i, *phase) for i, phase in enumerate(phases)], [(u, start, start + length) for u, start, length in outages])
+    demand = small.forecast(
+        [(25 * i, *phase) for i, phase in enumerate(phases)],
+        [(u, start, start + length) for u, start, length in outages],
+    )
     assert_selection_is_exact(station, build_problem(station, small.state(mode=mode), demand, "3x15m,1x60m"))
 
 
@@ -99,7 +110,10 @@ def test_lazy_pricing_is_exact_with_regulators_and_directions(seed):
 def test_a_sequence_is_found_where_the_greedy_start_aborts(second_outage):
     """The only way out of `first` in time leads to `second`, which then has no way out. The look-ahead sees one move."""
     data = small.station_data()
-    data["transition_times"]["pairs"] = [{"from": "free_flow", "to": "first", "seconds": 0}, {"from": "first", "to": "second", "seconds": 0}]
+    data["transition_times"]["pairs"] = [
+        {"from": "free_flow", "to": "first", "seconds": 0},
+        {"from": "first", "to": "second", "seconds": 0},
+    ]
     data["arcs"]["hall"]["switch_time_s"] = 7200
     station = Station.parse(data)
     demand = small.forecast(small.BOOSTING, [("u1", 35, 500), ("u2", second_outage, 500)])
@@ -114,7 +128,10 @@ def test_the_convex_combination_lies_between_the_running_units():
     network = network_of(small.station())
 
     def between(first, second):
-        return [network.mode_ids[m] for m in convex_combination(network, network.mode_index[first], network.mode_index[second])]
+        return [
+            network.mode_ids[m]
+            for m in convex_combination(network, network.mode_index[first], network.mode_index[second])
+        ]
 
     assert between("first", "both") == ["first", "both", "series"]
     assert between("free_flow", "second") == ["free_flow", "second"]
@@ -122,5 +139,7 @@ def test_the_convex_combination_lies_between_the_running_units():
 
 def test_the_improvement_heuristic_drops_a_switch_that_the_greedy_start_made():
     """Greedy starts one unit and then the other; both from the outset save a mode change."""
-    plan = small.planned(small.station(), small.state(), small.forecast(((0, 70, 700), (150, 70, 1300))), method="paper", horizon="4x60m")
+    plan = small.planned(
+        small.station(), small.state(), small.forecast(((0, 70, 700), (150, 70, 1300))), method="paper", horizon="4x60m"
+    )
     assert small.modes(plan) == ["both"] * 4

@@ -22,7 +22,7 @@ from tests.support.service import Site, http, metric, solvers, until
 pytestmark = pytest.mark.kafka
 
 # Settings under which a solve of the small station takes seconds.
-SLOW = {"method": "paper", "horizon": "96"}
+SLOW = {"method": "paper", "horizon": "48"}
 MANY = [f"station-{number}" for number in range(8)]
 
 
@@ -51,7 +51,10 @@ def committed(site, topic):
 
 
 def create(site, **partitions):
-    shapes = {getattr(site.topics, name): {"num_partitions": count, "replication_factor": 1} for name, count in partitions.items()}
+    shapes = {
+        getattr(site.topics, name): {"num_partitions": count, "replication_factor": 1}
+        for name, count in partitions.items()
+    }
     site.admin.create_topics(shapes, wait_for_metadata=True)
 
 
@@ -69,7 +72,17 @@ def test_existing_topics_of_any_width_and_every_client_and_compression(site):
     create(site, states=3, forecasts=7, updates=2)
     site.start()
     forecast = json.dumps(small.forecast_data())
-    subprocess.run(java(Path(__file__).with_name("Produce.java"), site.settings.broker, site.topics.forecasts, "small", forecast, "zstd"), check=True)
+    subprocess.run(
+        java(
+            Path(__file__).with_name("Produce.java"),
+            site.settings.broker,
+            site.topics.forecasts,
+            "small",
+            forecast,
+            "zstd",
+        ),
+        check=True,
+    )
     for minute, codec in enumerate(("none", "gzip", "snappy", "lz4", "zstd")):
         producer = confluent_kafka.Producer({"bootstrap.servers": site.settings.broker, "compression.type": codec})
         producer.produce(site.topics.states, json.dumps(small.state_data(minute, padding="x" * 2000)), "small")
@@ -211,7 +224,9 @@ def test_a_failed_changelog_write_publishes_nothing_and_loses_nothing(site):
     client = confluent_kafka.admin.AdminClient({"bootstrap.servers": site.settings.broker})
 
     def limit_changelog(size):
-        setting = confluent_kafka.admin.ConfigResource("topic", site.topics.changelog, {"cleanup.policy": "compact", "max.message.bytes": size})
+        setting = confluent_kafka.admin.ConfigResource(
+            "topic", site.topics.changelog, {"cleanup.policy": "compact", "max.message.bytes": size}
+        )
         client.alter_configs([setting])[setting].result(30)
         until(lambda: client.describe_configs([setting])[setting].result(30)["max.message.bytes"].value == size)
 

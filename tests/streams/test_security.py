@@ -30,7 +30,10 @@ def site(kafka, tmp_path):
         yield site
 
 
-@pytest.mark.parametrize(("kind", "mechanism"), [("TLS", None), ("MTLS", None), ("SASL", "PLAIN"), ("SASL", "SCRAM-SHA-256"), ("SASL", "SCRAM-SHA-512")])
+@pytest.mark.parametrize(
+    ("kind", "mechanism"),
+    [("TLS", None), ("MTLS", None), ("SASL", "PLAIN"), ("SASL", "SCRAM-SHA-256"), ("SASL", "SCRAM-SHA-512")],
+)
 def test_every_command_works_from_one_set_of_settings_and_logs_no_secret(kafka, site, kind, mechanism):
     settings = secured(kafka, kind, topic_prefix=site.settings.topic_prefix, log_level="debug")
     if mechanism:
@@ -49,7 +52,11 @@ def test_every_command_works_from_one_set_of_settings_and_logs_no_secret(kafka, 
     ("kind", "changes", "words"),
     [
         ("SASL", {"sasl_password": "wrong-secret"}, "refused the user name or password of 'admin'"),
-        ("SASL", {"sasl_password": "wrong-secret", "sasl_mechanism": "SCRAM-SHA-512"}, "refused the user name or password"),
+        (
+            "SASL",
+            {"sasl_password": "wrong-secret", "sasl_mechanism": "SCRAM-SHA-512"},
+            "refused the user name or password",
+        ),
         ("TLS", {"ssl_ca_file": "other-ca.pem"}, "is not trusted"),
     ],
 )
@@ -63,13 +70,24 @@ def test_a_wrong_password_or_ca_is_named(kafka, site, command, kind, changes, wo
 def test_a_missing_client_certificate_or_the_wrong_protocol_is_suggested(kafka, site):
     without = secured(kafka, "TLS", broker=kafka.listener("MTLS"))
     assert "client certificate" in gastwin("send", site.folder / "state.json", status=1, **without).stderr
-    assert "expect PLAINTEXT" in gastwin("send", site.folder / "state.json", status=1, broker=kafka.listener("TLS")).stderr
+    assert (
+        "expect PLAINTEXT" in gastwin("send", site.folder / "state.json", status=1, broker=kafka.listener("TLS")).stderr
+    )
 
 
 def test_a_user_who_may_not_create_topics_is_told_which_and_then_works_with_them(kafka, site):
     client, prefix = admin.AdminClient({"bootstrap.servers": kafka.address}), site.settings.topic_prefix
-    grants = [(admin.ResourceType.TOPIC, admin.AclOperation.READ), (admin.ResourceType.TOPIC, admin.AclOperation.WRITE), (admin.ResourceType.GROUP, admin.AclOperation.READ)]
-    rules = [admin.AclBinding(kind, prefix, admin.ResourcePatternType.PREFIXED, "User:limited", "*", right, admin.AclPermissionType.ALLOW) for kind, right in grants]
+    grants = [
+        (admin.ResourceType.TOPIC, admin.AclOperation.READ),
+        (admin.ResourceType.TOPIC, admin.AclOperation.WRITE),
+        (admin.ResourceType.GROUP, admin.AclOperation.READ),
+    ]
+    rules = [
+        admin.AclBinding(
+            kind, prefix, admin.ResourcePatternType.PREFIXED, "User:limited", "*", right, admin.AclPermissionType.ALLOW
+        )
+        for kind, right in grants
+    ]
     for done in client.create_acls(rules).values():
         done.result(30)
     limited = secured(kafka, "SASL", sasl_username="limited", sasl_password=PASSWORDS["limited"], topic_prefix=prefix)

@@ -27,11 +27,21 @@ def site(broker, tmp_path_factory):
 def test_inputs_become_a_checked_recommendation_setpoints_metrics_and_a_log_line(site):
     site.send_inputs()
     plan = site.plan_for(0)
-    assert (plan["key"], plan["version"], plan["units_of_measure"]) == ("small", 1, {"pressure": "bar", "flow": "1000m3/h"})
-    assert check(small.station(), small.state(), small.forecast(small.BOOST_AT_TWO_HOURS), Recommendation.parse(plan)).passed
+    assert (plan["key"], plan["version"], plan["units_of_measure"]) == (
+        "small",
+        1,
+        {"pressure": "bar", "flow": "1000m3/h"},
+    )
+    assert check(
+        small.station(), small.state(), small.forecast(small.BOOST_AT_TWO_HOURS), Recommendation.parse(plan)
+    ).passed
     assert plan["actions"][0]["start_time"] == "2026-01-15T07:45:00Z" and not plan["solver"]["warm_started"]
     setpoints = until(lambda: site.read("setpoints"))[0]
-    assert (setpoints["key"], setpoints["operation_mode"], setpoints["compressor_stations"]["hall"]["setting"]) == ("small", "free_flow", "closed")
+    assert (setpoints["key"], setpoints["operation_mode"], setpoints["compressor_stations"]["hall"]["setting"]) == (
+        "small",
+        "free_flow",
+        "closed",
+    )
 
     site.send_state(1)
     assert site.plan_for(1)["solver"]["warm_started"]
@@ -53,7 +63,13 @@ def test_inputs_become_a_checked_recommendation_setpoints_metrics_and_a_log_line
 
 
 def test_http_is_on_loopback_and_has_no_table_pages(site):
-    assert [http(site.worker, path)[0] for path in ("/healthz", "/readyz", "/table", "/table/stations/", "/")] == [200, 200, 404, 404, 404]
+    assert [http(site.worker, path)[0] for path in ("/healthz", "/readyz", "/table", "/table/stations/", "/")] == [
+        200,
+        200,
+        404,
+        404,
+        404,
+    ]
     sockets = psutil.Process(site.worker.process.pid).net_connections()
     assert [socket.laddr.ip for socket in sockets if socket.status == "LISTEN"] == ["127.0.0.1"]
 
@@ -61,7 +77,9 @@ def test_http_is_on_loopback_and_has_no_table_pages(site):
 def test_a_burst_collapses_into_few_plans_on_the_newest_inputs(site):
     site.send_inputs(station="burst")
     for second in range(1, 301):
-        site.producer.send(site.topics.states, json.dumps(small.state_data(second / 60) | {"station": "burst"}).encode())
+        site.producer.send(
+            site.topics.states, json.dumps(small.state_data(second / 60) | {"station": "burst"}).encode()
+        )
     site.plan_for(5, "burst")
     assert len(site.plans("burst")) < 60
     site.assert_setpoints_never_go_back()
@@ -88,7 +106,11 @@ def test_any_key_partition_or_client_reaches_the_station(site):
         site.send("states", small.state_data(partition) | {"station": "keys"}, key=b"\xff", partition=partition)
         site.plan_for(partition, "keys")
     producer = confluent_kafka.Producer({"bootstrap.servers": site.settings.broker})
-    producer.produce(site.topics.states, json.dumps(small.state_data(9) | {"station": "keys", "time": small.at(9).timestamp() * 1000}), "keys")
+    producer.produce(
+        site.topics.states,
+        json.dumps(small.state_data(9) | {"station": "keys", "time": small.at(9).timestamp() * 1000}),
+        "keys",
+    )
     assert producer.flush(30) == 0
     assert site.plan_for(9, "keys")["solver"]["warm_started"]
 
@@ -102,7 +124,11 @@ BAD = [
     ("states", small.state_data(pressures={"north": float("nan")}), "pressures.north"),
     ("states", small.state_data(station='x"}\n\ud800'), "station"),
     ("states", small.state_data(station="nowhere"), "station: unknown station 'nowhere'"),
-    ("states", small.state_data(operation_mode="frist"), "operation_mode: unknown operation mode 'frist'; did you mean 'first'?"),
+    (
+        "states",
+        small.state_data(operation_mode="frist"),
+        "operation_mode: unknown operation mode 'frist'; did you mean 'first'?",
+    ),
     ("states", small.state_data(flows={"pump": 1}), "flows: unknown arc 'pump'"),
     ("states", small.state_data(version=2), "version: this release reads version 1, not 2"),
     ("forecasts", small.forecast_data(times=[small.at(5).isoformat(), small.at(0).isoformat()]), "times.1"),
@@ -116,7 +142,11 @@ def test_each_bad_message_gives_one_rejection_and_the_stream_goes_on(site):
     site.plan_for(2)
 
     def rejections(record):
-        return [r for r in site.read("rejected") if (r["topic"], r["partition"], r["offset"]) == (record.topic, 1, record.offset)]
+        return [
+            r
+            for r in site.read("rejected")
+            if (r["topic"], r["partition"], r["offset"]) == (record.topic, 1, record.offset)
+        ]
 
     found = [until(lambda record=record: rejections(record)) for record in sent]
     for (rejection,), (_, _, words) in zip(found, BAD, strict=True):
@@ -135,7 +165,10 @@ def test_a_time_far_in_the_future_does_not_block_real_ones(site):
 
 def test_messages_may_use_other_units(site):
     site.send("forecasts", small.forecast_data() | {"station": "units"})
-    measured = {"pressures": dict.fromkeys(["north", "suction", "south"], 6000), "flows": {"inlet": 6e5, "tie": 6e5, "hall": 0}}
+    measured = {
+        "pressures": dict.fromkeys(["north", "suction", "south"], 6000),
+        "flows": {"inlet": 6e5, "tie": 6e5, "hall": 0},
+    }
     site.send_state(station="units", units_of_measure={"pressure": "kPa", "flow": "m3/h"}, **measured)
     current = site.plan_for(0, "units")["current"]
     assert (current["pressures"]["north"], current["flows"]["tie"]) == (60, 600)
@@ -190,7 +223,9 @@ def test_silence_raises_an_alarm_and_a_metric_with_no_new_message(broker, tmp_pa
         worker = site.start(stale_after_s=8)
         site.send("forecasts", small.forecast_data(times=[small.at(0).isoformat(), small.at(0.1).isoformat()]))
         site.send_state()
-        plan = site.plan_for(0, where=lambda plan: {"state_stale", "forecast_expired"} <= {alarm["code"] for alarm in plan["alarms"]})
+        plan = site.plan_for(
+            0, where=lambda plan: {"state_stale", "forecast_expired"} <= {alarm["code"] for alarm in plan["alarms"]}
+        )
         assert plan["status"] == "degraded"
         assert metric(worker, "gastwin_input_stale", station="small") == 2
         assert len({setpoints["valid_until"] for setpoints in site.read("setpoints")}) == 1

@@ -43,7 +43,9 @@ def http(worker, path):
 
 
 def metric(worker, name, **labels):
-    samples = [sample for family in text_string_to_metric_families(http(worker, "/metrics")[1]) for sample in family.samples]
+    samples = [
+        sample for family in text_string_to_metric_families(http(worker, "/metrics")[1]) for sample in family.samples
+    ]
     return sum(sample.value for sample in samples if sample.name == name and labels.items() <= sample.labels.items())
 
 
@@ -71,10 +73,23 @@ class Site(ExitStack):
         draft.replace(self.stations / f"{name or data['id']}.json")
 
     def start(self, command="serve", wait="ready", **settings):
-        defaults = {"broker": self.settings.broker, "topic_prefix": self.settings.topic_prefix, "stations": self.stations}
-        defaults |= {"port": 0, "solvers": 1, "partitions": 4, "replay": True, "reload_interval_s": 0.2, "session_timeout_s": 6}
+        defaults = {
+            "broker": self.settings.broker,
+            "topic_prefix": self.settings.topic_prefix,
+            "stations": self.stations,
+        }
+        defaults |= {
+            "port": 0,
+            "solvers": 1,
+            "partitions": 4,
+            "replay": True,
+            "reload_interval_s": 0.2,
+            "session_timeout_s": 6,
+        }
         (folder := self.folder / uuid.uuid4().hex[:8]).mkdir()
-        worker = self.enter_context(server(command, {name: str(value) for name, value in (defaults | settings).items()}, folder))
+        worker = self.enter_context(
+            server([command], {name: str(value) for name, value in (defaults | settings).items()}, folder)
+        )
         worker.wait_for(wait)
         return worker
 
@@ -100,7 +115,9 @@ class Site(ExitStack):
         """All that has been published on it so far."""
         try:
             if self._reader is None:
-                self._reader = self.enter_context(Reader(self.settings, [getattr(self.topics, name) for name in self.seen]))
+                self._reader = self.enter_context(
+                    Reader(self.settings, [getattr(self.topics, name) for name in self.seen])
+                )
             for message in self._reader.poll(0.1):
                 self.seen[message.topic.rpartition(".")[2]].append(json.loads(message.value) | {"key": message.key})
         except BrokerDownError:

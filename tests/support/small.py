@@ -40,7 +40,12 @@ def unit(**fields):
 def station_data():
     """north - inlet - suction, and from there to south through a valve or a hall of two units."""
     configurations = {"first": [["u1"]], "second": [["u2"]], "both": [["u1", "u2"]], "series": [["u1"], ["u2"]]}
-    hall = {"units": {"u1": unit(), "u2": unit()}, "configurations": configurations, "switch_time_s": 1800, "flow_min": 0}
+    hall = {
+        "units": {"u1": unit(), "u2": unit()},
+        "configurations": configurations,
+        "switch_time_s": 1800,
+        "flow_min": 0,
+    }
     modes = {"free_flow": {"tie": "open"}} | {name: {"hall": name} for name in configurations}
     return {
         "id": "small",

@@ -33,7 +33,7 @@ function boundaryPanels(group) {
 function showBoundary(layout, view, snapshots, chosen) {
   const groups = layout.fence_groups;
   const rowHeight = groups.length <= 3 ? 168 : groups.length <= 5 ? 125 : 100;
-  const figure = chartLayout({ height: rowHeight * groups.length + 24, margin: { l: 34, r: 6, t: 4, b: 20 }, shapes: [], annotations: [] });
+  const figure = chartLayout({ height: rowHeight * groups.length + 24, margin: { l: 34, r: 16, t: 4, b: 20 }, shapes: [], annotations: [] });
   const traces = [];
   groups.flatMap(boundaryPanels).forEach((panel, index) => {
     const [row, column, n] = [Math.floor(index / 2), index % 2, index ? index + 1 : ""];
@@ -55,7 +55,7 @@ function showBoundary(layout, view, snapshots, chosen) {
     const [low, high] = [Math.min(...shown), Math.max(...shown)];
     const pad = Math.max(0.1 * (high - low), (panel.leastSpan - high + low) / 2);
     const top = 1 - row / groups.length;
-    const domain = column ? [0.56, 1] : [0, 0.44];
+    const domain = column ? [0.57, 1] : [0, 0.43];
     figure[`xaxis${n}`] = { ...AXIS, type: "date", domain, anchor: y, tickformat: "%H:%M", nticks: 4, showticklabels: row === groups.length - 1 };
     figure[`yaxis${n}`] = { ...AXIS, anchor: x, nticks: 4, range: [low - pad, high + pad], domain: [top - 1 / groups.length + 0.005, top - 32 / figure.height] };
     const limits = `limits ${fixed(panel.limits[0], 0)} to ${fixed(panel.limits[1], 0)}${panel.limits.length > 2 ? `, exit ${fixed(panel.limits[2], 0)}` : ""}`;

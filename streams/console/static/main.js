@@ -39,6 +39,8 @@ async function refreshStation(row) {
   const shown = page;
   if (shown.view?.revision !== row.revision) {
     const view = await (await api(path)).json();
+    // Laying out a large station takes seconds, once. The advice does not wait for it.
+    if (!shown.layout) shown.showAdvice(view, row);
     const layout = shown.layout?.fingerprint === view.fingerprint ? shown.layout : await (await api(`${path}/layout`, MINUTE)).json();
     shown.update(view, layout);
   }

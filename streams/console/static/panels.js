@@ -28,8 +28,10 @@ function showActions(plan, memory, now) {
   });
   const dropped = [...memory.values()].filter((change) => change.kind === "dropped");
   const idle = plan?.steps.length ? `Nothing to do until ${startTime(plan.steps.at(-1).time)}.` : "There is no plan.";
+  const scrolled = byId("actions").scrollTop;
   show("actions", cards.length ? cards : html("p", {}, idle),
     dropped.map((change) => html("p", { class: "small" }, tag("dropped"), " ", change.message)));
+  byId("actions").scrollTop = scrolled;
 }
 
 function showAlarms(plan) {

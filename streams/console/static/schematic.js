@@ -4,6 +4,8 @@ const STILL = 0.5;
 const SYMBOL_RANK = ["pipe", "resistor", "valve", "regulator", "compressor_station"];
 const BOW_TIE = "M-12,-8 L12,8 V-8 L-12,8 Z";
 
+const flowText = (flow) => `${fixed(Math.abs(flow), 0)}k m³/h`;
+
 function symbol(type, setting) {
   const on = setting === "open" || (setting !== "closed" && setting !== "bypass") ? " on" : "";
   const shape = (d, kind = "symbol") => svg("path", { d, class: kind + on });
@@ -66,7 +68,7 @@ function drawLine(line, [from, to], offset, snapshot, settingOf, labels) {
   for (let share = 0; share < 1; share += 12 / length) labels.block(...at(share), 3, flowing ? 2 : 0.4);
   if (main.type !== "pipe") labels.block(...at(0.5), 14, 3);
   const state = main.type === "valve" || setting === "closed" ? "" : setting;
-  const words = [setting && [[shortName(main.name), state].filter(Boolean).join(" · "), "name"], flowing && [fixed(Math.abs(flow), 0), ""]];
+  const words = [setting && [[shortName(main.name), state].filter(Boolean).join(" · "), "name"], flowing && [flowText(flow), ""]];
   if (setting || flowing) labels.add(...at(0.5), setting ? 17 : 8, words, setting && setting !== "closed" ? 2 : 0);
 
   const tip = line.arcs.map((arc) => `${arc.name}: ${[settingOf(arc), `${fixed(flowOf(arc), 0)} × ${FLOW_UNIT}`].filter(Boolean).join(", ")}`);
@@ -77,7 +79,22 @@ function drawLine(line, [from, to], offset, snapshot, settingOf, labels) {
     svg("g", { transform: turned(at(0.5), main.forward) }, symbol(main.type, setting)));
 }
 
-function drawPoint(point, snapshot, labels) {
+// Gas is held only in pipes. Where none is connected, and no boundary either, the model has no pressure to show.
+function pointsWithGas(schematic, settingOf) {
+  const found = new Set(schematic.points.flatMap((point, i) => (point.boundary.length ? [i] : [])));
+  const open = schematic.lines.filter((line) => line.arcs.every((arc) => settingOf(arc) !== "closed"));
+  for (const line of schematic.lines) {
+    if (line.arcs[0].type === "pipe") found.add(line.from);
+    if (line.arcs.at(-1).type === "pipe") found.add(line.to);
+  }
+  for (const point of found) {
+    for (const line of open) if (line.from === point || line.to === point) found.add(line.from).add(line.to);
+  }
+  return found;
+}
+
+function drawPoint(point, hasGas, snapshot, labels) {
+  if (!hasGas) return svg("circle", { cx: point.x, cy: point.y, r: 4, class: "symbol" }, svg("title", {}, `${point.nodes.join(", ")}: shut in`));
   const pressure = [bar(own(snapshot.pressures, point.nodes[0])), ""];
   const tip = svg("title", {}, `${point.nodes.join(", ")}: ${bar(own(snapshot.pressures, point.nodes[0]), 2)}`);
   labels.block(point.x, point.y, 8, 3);
@@ -87,7 +104,7 @@ function drawPoint(point, snapshot, labels) {
   }
   const inflow = point.boundary.reduce((sum, node) => sum + (own(snapshot.inflows, node) ?? 0), 0);
   const name = shortName(point.boundary[0]) + (point.boundary.length > 1 ? ` +${point.boundary.length - 1}` : "");
-  const passing = Math.abs(inflow) > STILL && [`${fixed(Math.abs(inflow), 0)} ${inflow > 0 ? "in" : "out"}`, ""];
+  const passing = Math.abs(inflow) > STILL && [`${flowText(inflow)} ${inflow > 0 ? "in" : "out"}`, ""];
   labels.add(point.x, point.y, 12, [[name, "boundary-name"], pressure, passing], 3);
   return svg("rect", { x: point.x - 8, y: point.y - 8, width: 16, height: 16, class: "edge" }, tip);
 }
@@ -116,7 +133,8 @@ function showSchematic(schematic, view, snapshot, zoom) {
     return drawLine(line, [points[line.from], points[line.to]], offset, snapshot, settingOf, labels);
   });
   lines.sort((a, b) => !!a.querySelector(".flowing") - !!b.querySelector(".flowing"));
-  const marks = points.map((point) => drawPoint(point, snapshot, labels));
+  const withGas = pointsWithGas(schematic, settingOf);
+  const marks = points.map((point, i) => drawPoint(point, withGas.has(i), snapshot, labels));
   const size = { viewBox: `0 0 ${width} ${height}`, width: Math.floor(shownWidth) - 2, height: Math.floor(shownHeight) - 2 };
   frame.replaceChildren(svg("svg", { class: "drawing", role: "img", "aria-label": "Schematic", ...size }, lines, marks, labels.placed()));
 }

@@ -47,6 +47,12 @@ class StationPage {
     this.draw();
   }
 
+  showAdvice(view, row) {
+    showActions(view.plan, this.changes, row.now);
+    showAlarms(view.plan);
+    show("schematic", html("p", { class: "soft" }, "Drawing the station…"));
+  }
+
   update(view, layout) {
     Object.assign(this, { view, layout });
     if (view.plan) rememberChanges(this.changes, view.plan);

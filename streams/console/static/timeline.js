@@ -19,7 +19,7 @@ function showTimeline(view, snapshots, chosen) {
   function lane(name, bars, style = "") {
     const cursor = html("div", { class: "cursor" });
     cursor.style.left = `${percent(chosen.time)}%`;
-    return html("div", { class: "lane" }, html("span", { title: name }, name), html("div", { class: `track ${style}` }, bars, style !== "axis" && cursor));
+    return html("div", { class: "lane" }, html("span", { title: name }, name.split(" / ").map(shortName).join(" / ")), html("div", { class: `track ${style}` }, bars, style !== "axis" && cursor));
   }
 
   const switches = plan.actions.filter((action) => action.kind === "mode_change");

@@ -1,0 +1,61 @@
+import csv
+import json
+from urllib.parse import quote
+
+import numpy as np
+import pytest
+
+from benchmarks.generator import SIZES, generate_station
+from streams.console.schematic import draw
+from tests.support.service import get, http, until
+
+
+def start_console(site, **settings):
+    console = site.start("console", "listening", **settings)
+    until(lambda: http(console, "/readyz")[0] == 200)
+    return console
+
+
+@pytest.fixture(scope="module")
+def console(planned_site):
+    return start_console(planned_site)
+
+
+def test_a_late_console_has_the_latest_plans_and_puts_attention_first(console, planned_site):
+    first, *others = json.loads(http(console, "/api/v1/stations")[1])["stations"]
+    assert (first["station"], first["attention"]) == ("idle", "waiting")
+    assert {row["next_action"]["start_time"] for row in others} == {"2026-01-15T07:45:00Z"}
+    view = json.loads(http(console, f"/api/v1/stations/{quote(planned_site.markup, safe='')}")[1])
+    assert len(view["plan"]["steps"]) == 12 and view["setpoints"]["operation_mode"] == "free_flow"
+    assert "operation_mode" in view["rejections"][0]["reason"]
+    assert http(console, "/api/v1/stations/other")[0] == http(console, "/api/v1/stations/idle/schedule.csv")[0] == 404
+
+
+def test_a_name_stays_text_in_the_schedule(console, planned_site):
+    text = http(console, f"/api/v1/stations/{quote(planned_site.markup, safe='')}/schedule.csv")[1]
+    rows = list(csv.DictReader(text.lstrip("\ufeff").splitlines()))
+    assert len(rows) == 12 and rows[-1]["operation_mode"] == f"'=1+1{planned_site.markup}"
+    assert float(rows[-1]["inflow:south [1000m3/h]"]) == pytest.approx(-600, abs=1)
+
+
+def test_without_a_token_only_loopback_names_are_answered(console):
+    address = console.events("listening")[0]["address"]
+    assert address.startswith("http://127.0.0.1:") and get(f"{address}/api/v1/stations", Host="other.example")[0] == 403
+
+
+def test_a_token_guards_the_api_and_stays_out_of_the_log(planned_site):
+    console = start_console(planned_site, console_token="sesame")
+    address = console.events("listening")[0]["address"] + "/api/v1/stations"
+    assert [get(address, Authorization=f"Bearer {token}")[0] for token in ("", "other", "sesame")] == [401, 401, 200]
+    assert "sesame" not in console.log.read_text()
+
+
+def test_a_schematic_has_every_switched_element_and_keeps_its_points_apart():
+    station = generate_station(SIZES["C"], 1)
+    drawing = draw(station)
+    assert {arc["name"] for line in drawing["lines"] for arc in line["arcs"]} >= {
+        *station.switched_elements,
+        *station.regulators,
+    }
+    points = np.array([(point["x"], point["y"]) for point in drawing["points"]])
+    assert np.linalg.norm(points[:, None] - points, axis=-1)[np.triu_indices(len(points), 1)].min() >= 1
