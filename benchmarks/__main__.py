@@ -1,4 +1,4 @@
-"""python -m benchmarks [--report-only] [SECTION ...] measures, and prints the tables of docs/performance.md."""
+"""python -m benchmarks [--resume] [SECTION ...] measures, and prints the tables of docs/performance.md."""
 
 import argparse
 from importlib import import_module
@@ -11,13 +11,13 @@ SECTIONS = ("speed", "quality", "scaling", "calm", "twin", "load")
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)}; default: all")
-    parser.add_argument("--report-only", action="store_true", help="print the last run's tables again")
+    parser.add_argument("--resume", action="store_true", help="keep the last run's rows, and measure the rest")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"unknown section: {', '.join(sorted(unknown))}")
     for name in arguments.sections or SECTIONS:
         section = import_module(f"benchmarks.{name}")
-        rows = last_rows(name) if arguments.report_only else measure(name, section.tasks())
+        rows = measure(name, section.tasks(), last_rows(name) if arguments.resume else ())
         print(f"## {name}\n\n{section.report(rows)}", flush=True)
 
 

@@ -64,9 +64,9 @@ def gaslib_station(around: str) -> Station:
     return import_gaslib(net, around, net.with_suffix(".cs"), net.with_suffix(".cdf")).station
 
 
-def a_minute_later(state: State, forecast: Forecast) -> tuple[State, Forecast]:
+def a_minute_later(state: State, forecast: Forecast, seed: int | np.random.Generator = 0) -> tuple[State, Forecast]:
     """New meter noise, and a forecast whose flows have all moved by 0.2%."""
-    normal, noise = np.random.default_rng(0).normal, Noise()
+    normal, noise = np.random.default_rng(seed).normal, Noise()
     flows = {
         name: np.multiply(flow or 0, 1 + normal(0, noise.flow_share)).tolist() for name, flow in state.flows.items()
     }

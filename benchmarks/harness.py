@@ -18,15 +18,18 @@ Task = tuple[str, Callable[..., Row], tuple[Any, ...]]
 console = Console(stderr=True)
 
 
-def measure(section: str, tasks: Sequence[Task]) -> list[Row]:
-    """Each row is also appended to the section's file as it arrives."""
+def measure(section: str, tasks: Sequence[Task], done: Sequence[Row] = ()) -> list[Row]:
+    """Each row is also appended to the section's file as it arrives. `done` are those of the first tasks."""
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     OUTPUT.mkdir(parents=True, exist_ok=True)
-    rows = []
+    rows = list(done)
     columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=console) as progress, (OUTPUT / f"{section}.jsonl").open("w") as log:
-        bar = progress.add_task(section, total=len(tasks))
-        for label, function, arguments in tasks:
+    with (
+        Progress(*columns, console=console) as progress,
+        (OUTPUT / f"{section}.jsonl").open("a" if done else "w") as log,
+    ):
+        bar = progress.add_task(section, total=len(tasks), completed=len(rows))
+        for label, function, arguments in tasks[len(rows) :]:
             progress.update(bar, description=f"{section}: {label}")
             with multiprocessing.get_context("spawn").Pool(1) as pool:
                 rows.append(pool.apply(function, arguments))
@@ -36,7 +39,8 @@ def measure(section: str, tasks: Sequence[Task]) -> list[Row]:
 
 
 def last_rows(section: str) -> list[Row]:
-    return [json.loads(line) for line in (OUTPUT / f"{section}.jsonl").read_text().splitlines()]
+    path = OUTPUT / f"{section}.jsonl"
+    return [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
 
 
 def geometric_mean(values: Iterable[float]) -> float:

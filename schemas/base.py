@@ -65,7 +65,7 @@ def _refuse_boolean(value: object) -> object:
     return value
 
 
-Time = Annotated[datetime, BeforeValidator(parse_time)]
+Time = Annotated[datetime, BeforeValidator(parse_time, json_schema_input_type=datetime | float)]
 Name = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f-\x9f]*$")]
 # The bounds keep every product of inputs far from what the solver takes for infinity.
 Number = Annotated[float, Field(ge=-1e12, le=1e12), BeforeValidator(_refuse_boolean)]
@@ -78,10 +78,22 @@ def _field_names(model: type[BaseModel]) -> list[str]:
     return [field.alias or name for name, field in model.model_fields.items()]
 
 
+def _mark_closed(schema: dict[str, Any], model: Any) -> None:
+    if not model.ignores_unknown_fields:
+        schema["additionalProperties"] = False
+
+
 class Record(BaseModel):
     """An immutable part of a document. An unknown field is an error that suggests the nearest name."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, validate_by_name=True, serialize_by_alias=True)
+    model_config = ConfigDict(
+        frozen=True,
+        allow_inf_nan=False,
+        validate_by_name=True,
+        serialize_by_alias=True,
+        use_attribute_docstrings=True,
+        json_schema_extra=_mark_closed,
+    )
     ignores_unknown_fields: ClassVar[bool] = False
 
     @model_validator(mode="before")

@@ -1,4 +1,7 @@
+import os
 import shutil
+import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -53,7 +56,9 @@ def example():
 @pytest.fixture(scope="session")
 def tool():
     def find(*names):
-        return next(filter(None, map(shutil.which, names)), None) or pytest.skip(f"needs {names[0]}")
+        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+        found = (shutil.which(name, path=path) for name in names)
+        return next(filter(None, found), None) or pytest.skip(f"needs {names[0]}")
 
     return find
 

@@ -75,10 +75,7 @@ class _Door:
     def get_user(
         self, _: Any, username: str | None = None, password: str | None = None, certificate: Any = None
     ) -> User | None:
-        given = username or "", password or ""
-        if self._login and not all(
-            [hmac.compare_digest(a.encode(), b.encode()) for a, b in zip(given, self._login, strict=True)]
-        ):
+        if self._login and not hmac.compare_digest(repr((username, password)).encode(), repr(self._login).encode()):
             return None
         return User(role=UserRole.User) if self._trusted is None or certificate in self._trusted else None
 

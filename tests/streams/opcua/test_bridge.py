@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import socket
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
 
@@ -22,6 +21,7 @@ from streams.embedded import embedded_broker
 from streams.opcua.setpoint_server import SetpointClock
 from streams.settings import KafkaSettings
 from tests.support import small
+from tests.support.apache_kafka import free_port
 from tests.support.cli import gastwin
 
 RAW = {"north.pressure": 5900.0, "south.pressure": 60.0, "suction.pressure": 60.0, "hall.flow": 0.0}
@@ -29,8 +29,7 @@ RAW |= {"north.inflow": 600.0, "south.inflow": -600.0, "tie.position": 1, "hall.
 
 
 def free_endpoint():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return f"opc.tcp://127.0.0.1:{probe.getsockname()[1]}"
+    return f"opc.tcp://127.0.0.1:{free_port()}"
 
 
 async def eventually(condition):

@@ -1,0 +1,89 @@
+image:
+  # Build the Dockerfile and push it to a registry of your own.
+  repository: gastwin
+  # Default: the chart's appVersion.
+  tag: ""
+  pullPolicy: IfNotPresent
+  pullSecrets: []
+
+kafka:
+  # HOST:PORT, several separated by commas. Required.
+  broker: ""
+  topicPrefix: gastwin
+  tls:
+    enabled: false
+    # A Secret with ca.crt. Default: the system's authorities.
+    caSecret: ""
+    # A Secret with tls.crt and tls.key, for mutual TLS.
+    clientSecret: ""
+  sasl:
+    # A Secret with username and password. Setting it turns SASL on.
+    secret: ""
+    mechanism: SCRAM-SHA-512
+
+# Set exactly one. A ConfigMap holds 1 MiB, which a station with thousands of modes exceeds: use a volume for those.
+stations:
+  # File name: content.
+  files: {}
+  existingConfigMap: ""
+  # Any volume source, such as {persistentVolumeClaim: {claimName: stations}}.
+  volume: {}
+
+# GASTWIN_* variables for every component. Each component has an `env` of its own too.
+env: {}
+
+worker:
+  replicas: 2
+  # Solver processes per pod. Allow a core and 500 MB for each.
+  solvers: 2
+  env: {}
+  resources:
+    requests: {cpu: "1", memory: 768Mi}
+    limits: {memory: 1536Mi}
+  disruptionBudget: {enabled: true, maxUnavailable: 1}
+
+console:
+  enabled: true
+  replicas: 1
+  # A Secret with token. An Ingress needs one.
+  tokenSecret: ""
+  env: {}
+  resources:
+    requests: {cpu: 100m, memory: 256Mi}
+    limits: {memory: 1Gi}
+  ingress: {enabled: false, className: "", host: "", tlsSecret: "", annotations: {}}
+
+opcua:
+  enabled: false
+  # The plant's server, like opc.tcp://plant:4840.
+  endpoint: ""
+  # The name of the station's file among the stations, and the content of its tag map.
+  stationFile: ""
+  tags: ""
+  # A Secret with username and password for the plant.
+  loginSecret: ""
+  # A Secret with username and password that clients of the setpoint server must give.
+  clientLoginSecret: ""
+  # A Secret with tls.crt and tls.key (ours) and plant.crt. Setting it turns encryption on, on both sides.
+  certificateSecret: ""
+  env: {}
+  resources:
+    requests: {cpu: 100m, memory: 256Mi}
+    limits: {memory: 512Mi}
+
+networkPolicy:
+  enabled: false
+  # The peers that may connect to each component. With none, nobody may.
+  from: {worker: [], console: [], opcua: []}
+  # Egress rules for the brokers and the plant. With none, egress is not limited. DNS is always allowed.
+  egress: []
+
+serviceMonitor: {enabled: false, interval: 15s, labels: {}}
+prometheusRule: {enabled: false, labels: {}}
+# A ConfigMap for Grafana's dashboard sidecar.
+dashboard: {enabled: false, labels: {grafana_dashboard: "1"}}
+
+podAnnotations: {}
+nodeSelector: {}
+tolerations: []
+affinity: {}

@@ -1,0 +1,109 @@
+from pathlib import Path
+
+import pytest
+import yaml
+
+from gastwin.demo.example import EXAMPLE_STATION
+from streams.settings import ConsoleSettings, OpcUaSettings, ServiceSettings
+from tests.support.service import get, until
+
+REASON = "needs the deploy-checks extra; run make test-kafka"
+helm = pytest.importorskip("helm_python", reason=REASON)
+kubernetes = pytest.importorskip("kubernetes_validate", reason=REASON)
+
+CHART = Path(__file__).parents[2] / "helm"
+LEAST = {"kafka": {"broker": "kafka:9092"}, "stations": {"files": {"heathfield.yaml": EXAMPLE_STATION.read_text()}}}
+ON = {"enabled": True}
+PEERS = [{"namespaceSelector": {"matchLabels": {"name": "control-room"}}}]
+SECRETS = {"loginSecret": "plant", "clientLoginSecret": "panel", "certificateSecret": "certificates"}
+EVERYTHING = {
+    "kafka": {"broker": "kafka:9093", "tls": {"caSecret": "ca", "clientSecret": "client"}, "sasl": {"secret": "login"}},
+    "stations": {"volume": {"persistentVolumeClaim": {"claimName": "stations"}}},
+    "env": {"GASTWIN_STALE_AFTER_S": 60},
+    "worker": {"env": {"GASTWIN_HORIZON": 24}},
+    "console": {
+        "tokenSecret": "token",
+        "ingress": ON | {"host": "gas.example", "tlsSecret": "web", "className": "nginx"},
+    },
+    "opcua": ON | {"endpoint": "opc.tcp://plant:4840", "stationFile": "a.yaml", "tags": "station: a\n"} | SECRETS,
+    "networkPolicy": ON | {"from": {"console": PEERS}, "egress": [{"to": PEERS}]},
+    "serviceMonitor": ON | {"labels": {"release": "prometheus"}},
+    "prometheusRule": ON,
+    "dashboard": ON,
+}
+
+
+def render(values):
+    with helm.Chart.load(CHART) as chart:
+        chart.validate_schema(values)
+        files = chart.render(values, name="gastwin")
+    manifests = [
+        item for name, text in files.items() if name.endswith(".yaml") for item in yaml.safe_load_all(text) if item
+    ]
+    return {(item["kind"], item["metadata"]["name"].removeprefix("gastwin-")): item for item in manifests}
+
+
+def container(manifests, component):
+    return manifests["Deployment", component]["spec"]["template"]["spec"]["containers"][0]
+
+
+def variables(container):
+    return {entry["name"]: entry.get("value", "from a secret") for entry in container["env"]}
+
+
+@pytest.mark.parametrize(
+    "values",
+    [LEAST, LEAST | {"stations": {"existingConfigMap": "ours"}}, EVERYTHING],
+    ids=["least", "configmap", "all"],
+)
+def test_the_chart_lints_and_its_manifests_are_valid(values):
+    assert not helm.lint(CHART, values, strict=True)["errors"]
+    for manifest in render(values).values():
+        if not manifest["apiVersion"].startswith("monitoring."):
+            assert kubernetes.validate(manifest, "1.33", strict=True)
+
+
+def test_the_prometheus_rule_holds_the_tested_rules():
+    assert render(EVERYTHING)["PrometheusRule", "alerts"]["spec"] == yaml.safe_load(
+        (CHART / "files/alerts.yml").read_text()
+    )
+
+
+@pytest.mark.parametrize(
+    ("component", "kind"), [("worker", ServiceSettings), ("console", ConsoleSettings), ("opcua", OpcUaSettings)]
+)
+def test_each_component_accepts_its_secured_environment(component, kind, monkeypatch):
+    own = container(render(EVERYTHING), component)
+    for name, value in variables(own).items():
+        monkeypatch.setenv(name, value)
+    settings = kind.load()
+    assert (settings.security_protocol, settings.sasl_username) == ("SASL_SSL", "from a secret")
+    mounts = {Path(mount["mountPath"]) for mount in own["volumeMounts"]}
+    assert {value.parent for name, value in settings if name.endswith("_file") and value} <= mounts
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"kafka": {"broker": ""}}, "kafka.broker"),
+        ({"stations": {}}, "exactly one"),
+        ({"stations": {"files": {"large.json": "x" * 1_100_000}}}, "stations.volume"),
+        ({"worker": {"replica": 2}}, "replica"),
+        ({"console": {"ingress": ON | {"host": "gas.example"}}}, "tokenSecret"),
+    ],
+    ids=["broker", "stations", "size", "typo", "token"],
+)
+def test_a_mistake_in_the_values_is_named(change, words):
+    with pytest.raises(helm.HelmError, match=words):
+        render(LEAST | change)
+
+
+def test_the_worker_starts_as_the_deployment_says(containers, tmp_path):
+    manifests = render(LEAST)
+    for name, text in manifests["ConfigMap", "stations"]["data"].items():
+        (tmp_path / name).write_text(text)
+    worker = container(manifests, "worker")
+    port = containers(worker["args"], variables(worker) | {"GASTWIN_STATIONS": str(tmp_path)})
+    for probe in ("livenessProbe", "readinessProbe"):
+        until(lambda probe=probe: get(f"http://127.0.0.1:{port}{worker[probe]['httpGet']['path']}")[0] == 200)
+    assert 'station="heathfield"' in get(f"http://127.0.0.1:{port}/metrics")[1]

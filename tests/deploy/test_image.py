@@ -1,0 +1,71 @@
+"""No container engine is needed: the Dockerfile's and compose.yaml's own commands run as processes."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+from gastwin.demo.example import EXAMPLE_STATION
+from tests.support.service import get, until
+
+ROOT = Path(__file__).parents[2]
+DOCKERFILE = re.sub(r"\\\n\s*", "", (ROOT / "Dockerfile").read_text())
+
+
+def instruction(name):
+    return re.findall(rf"^{name} (.*)$", DOCKERFILE, re.MULTILINE)
+
+
+@pytest.fixture
+def stations(tmp_path):
+    (folder := tmp_path / "stations").mkdir()
+    shutil.copy(EXAMPLE_STATION, folder)
+    return {"GASTWIN_STATIONS": str(folder)}
+
+
+def test_hadolint_finds_nothing(tool):
+    result = subprocess.run([tool("hadolint"), ROOT / "Dockerfile"], capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout
+
+
+@pytest.mark.slow
+def test_the_image_installs_starts_and_turns_healthy(tmp_path, containers, stations):
+    (context := tmp_path / "src").mkdir()
+    for name in re.findall(r"^!(.+)", (ROOT / ".dockerignore").read_text(), re.MULTILINE):
+        (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, context / name)
+    home = tmp_path / "opt"
+    install = instruction("RUN")[0].replace("/opt/gastwin", str(home)).replace("python ", f"{sys.executable} ", 1)
+    subprocess.run(install, shell=True, cwd=context, check=True)
+    shutil.rmtree(context)
+
+    variables = dict(pair.split("=") for pair in instruction("ENV")[0].split()) | stations
+    variables["PATH"] = f"{home}/bin"
+    entry, health = (
+        json.loads(instruction("ENTRYPOINT")[0]),
+        json.loads(instruction("HEALTHCHECK")[0].partition("CMD")[2]),
+    )
+    for arguments in (json.loads(instruction("CMD")[0]), ["console"]):
+        port = containers(arguments, variables, entry)
+        probing = variables | {"GASTWIN_PORT": str(port)}
+        until(lambda probing=probing: subprocess.run(health, env=probing, stderr=subprocess.DEVNULL).returncode == 0)
+    assert "StationPage" in get(f"http://127.0.0.1:{port}/app.js")[1]
+
+
+@pytest.mark.slow
+def test_the_services_of_compose_bring_a_plan_to_the_console(containers, stations):
+    services = yaml.safe_load((ROOT / "compose.yaml").read_text())["services"]
+    for volume in (volume for service in services.values() for volume in service.get("volumes", ())):
+        assert (ROOT / volume.partition(":")[0]).is_file()
+
+    def start(name):
+        return f"http://127.0.0.1:{containers(services[name]['command'], services[name]['environment'] | stations)}"
+
+    worker, console = start("worker"), start("console")
+    until(lambda: get(f"{worker}/readyz")[0] == 200)
+    start("plant")
+    assert until(lambda: '"operation_mode": "free_flow"' in get(f"{console}/api/v1/stations")[1])
