@@ -36,9 +36,9 @@ def report(rows: list[Row]) -> str:
     kinds = list(dict.fromkeys(row["kind"] for row in rows))
     lines = [
         [kind, *(
-            f"{_cell(fast)} / {_cell(fast, 'warm_seconds')} / {_cell(_pick(rows, kind=kind, horizon=horizon, method='paper'))}"
+            f"{_cell(fast)} / {_cell(fast, 'warm_seconds')} / {_cell(paper)}"
             for horizon in HORIZONS
-            for fast in [_pick(rows, kind=kind, horizon=horizon, method="fast")]
+            for fast, paper in [[_pick(rows, kind=kind, horizon=horizon, method=m) for m in ("fast", "paper")]]
         )]
         for kind in kinds
     ]  # fmt: skip

@@ -94,4 +94,5 @@ def report(rows: list[Row]) -> str:
     differences = {row["case"]: row["difference"] for row in rows if "difference" in row}
     beyond = ", ".join(f"{name}: {value:+.1%}" for name, value in differences.items() if abs(value) > 0.02) or "none"
     header = ["Replay", "Mean error, bar", "Worst, bar", "Unit points outside the true curves"]
-    return f"{table(header, lines)}\nPlans from few meters more than 2% from the full state's cost, of {len(differences)}: {beyond}.\n"
+    text = f"Plans from few meters more than 2% from the full state's cost, of {len(differences)}: {beyond}."
+    return f"{table(header, lines)}\n{text}\n"

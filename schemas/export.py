@@ -1,4 +1,4 @@
-"""python -m schemas.export FOLDER writes the JSON Schema of every document, and an AsyncAPI description of the topics."""
+"""python -m schemas.export FOLDER writes every document's JSON Schema, and the topics' AsyncAPI description."""
 
 import json
 import sys

@@ -1,4 +1,4 @@
-"""Forecasts as CSV: a `time` column, then `pressure:NODE` and `inflow:GROUP` columns, each with an optional `[unit]`."""
+"""Forecasts as CSV: a `time` column, then `pressure:NODE` and `inflow:GROUP` columns with an optional `[unit]`."""
 
 import csv
 import io

@@ -194,7 +194,7 @@ class OpcUaSettings(ServerSettings):
         certificates = (self.opcua_cert_file, self.opcua_key_file, self.opcua_plant_cert_file)
         if (any(certificates) or self.opcua_trusted_clients) and not all(certificates):
             raise InputError(
-                "encryption needs all of GASTWIN_OPCUA_CERT_FILE, GASTWIN_OPCUA_KEY_FILE and GASTWIN_OPCUA_PLANT_CERT_FILE"
+                "encryption needs GASTWIN_OPCUA_CERT_FILE, GASTWIN_OPCUA_KEY_FILE and GASTWIN_OPCUA_PLANT_CERT_FILE"
             )
         if bool(self.opcua_serve_username) != bool(self.opcua_serve_password or self.opcua_serve_password_file):
             raise InputError("GASTWIN_OPCUA_SERVE_USERNAME and its password go together")

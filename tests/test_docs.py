@@ -1,6 +1,6 @@
 """The manual's examples. A block with `title=NAME` is saved as that file, and `sh` and `python` blocks are run.
 
-A `shell` block holds what runs until it is stopped, or needs other tools. Its gastwin commands and make targets must exist.
+A `shell` block holds what runs until it is stopped, or needs other tools. Its commands and make targets must exist.
 """
 
 import os

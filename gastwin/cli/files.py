@@ -111,10 +111,8 @@ def check(
     for finding in found:
         say(f"{finding.severity}: {finding.message}", "red" if finding.severity == "error" else "yellow")
     errors = sum(finding.severity == "error" for finding in found)
-    say(
-        f"The station {'fails' if errors else 'passes'}: {count(errors, 'error')}, {count(len(found) - errors, 'warning')}.",
-        "bold",
-    )
+    tally = f"{count(errors, 'error')}, {count(len(found) - errors, 'warning')}"
+    say(f"The station {'fails' if errors else 'passes'}: {tally}.", "bold")
     raise typer.Exit(errors > 0)
 
 

@@ -102,10 +102,8 @@ def _show(payload: bytes, kind: type[Recommendation | Setpoints | Rejection], as
     elif isinstance(message, Rejection):
         say(f"Rejected {message.topic}[{message.partition}] at {message.offset}: {message.reason}", "yellow")
     else:
-        say(
-            f"{message.station}: {message.operation_mode}, {message.valid_from:%H:%M} to {message.valid_until:%H:%M} UTC",
-            "bold",
-        )
+        period = f"{message.valid_from:%H:%M} to {message.valid_until:%H:%M} UTC"
+        say(f"{message.station}: {message.operation_mode or 'withdrawn'}, {period}", "bold")
         for name, point in (message.compressor_stations | message.regulators).items():
             values = f"{point.inlet_pressure:.2f} to {point.outlet_pressure:.2f} bar, {point.flow:.0f} × 1000 m³/h"
             say(f"{name}: {point.setting}, {values}", indent=2)

@@ -112,7 +112,7 @@ class Reasons:
         if gaps is not None:
             worse = gaps.severity[0] - self._planned.severity[step]
             if worse[column := int(worse.argmax())] > 0.05:
-                message = f"It follows the forecast more closely, and avoids {gaps.describe(0, column)} from {clock_time(time)}."
+                message = f"It avoids a small miss: {gaps.describe(0, column)} from {clock_time(time)}."
                 amount = round(float(gaps.amounts[0, column]), 3)
                 return Reason(kind="cost", message=message, element=gaps.element(column), time=time, amount=amount)
         return self._smoother(step)

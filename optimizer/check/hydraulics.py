@@ -29,7 +29,7 @@ def check_hydraulics(table: PlanTable) -> Iterator[Violation]:
 
 
 def end_resistances(table: PlanTable, rows: list[int], inlet_shape: Any, outlet_shape: Any) -> tuple[Any, Any, Any]:
-    """Bar per unit of flow at each end of some arcs, and z: at the measured state, or for refined physics as planned."""
+    """Bar per unit of flow at each end of some arcs, and z: as measured, or for refined physics as planned."""
     measured = table.measured_inlet, table.measured_outlet, table.measured_flow_in, table.measured_flow_out
     planned = np.maximum(table.inlet, 0.1), np.maximum(table.outlet, 0.1), table.flow_in, table.flow_out
     inlet, outlet, flow_in, flow_out = (values[rows] for values in (planned if table.refined else measured))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 from optimizer.check.table import PlanTable, Violation
 from schemas.base import format_time
@@ -29,7 +30,7 @@ def _units_out(table: PlanTable, forecast: Forecast, mode: str, index: int) -> l
 def _check_transitions(table: PlanTable, forecast: Forecast) -> Iterator[Violation]:
     station, now = table.station, table.state.time
     modes = [table.state.operation_mode or "", *(step.operation_mode for step in table.plan.steps)]
-    switches = [(index, a, b) for index, (a, b) in enumerate(zip(modes, modes[1:], strict=False)) if a != b]
+    switches = [(index, a, b) for index, (a, b) in enumerate(pairwise(modes)) if a != b]
 
     free_from = now
     if fact := table.state.transition or table.plan.transition:

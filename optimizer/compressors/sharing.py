@@ -1,4 +1,4 @@
-"""Sharing a compressor station's work among its running units, so that each keeps as far inside its limits as it can."""
+"""Sharing a compressor station's work among its running units, each as far inside its limits as it can be."""
 
 import itertools
 from dataclasses import dataclass

@@ -106,7 +106,10 @@ def _fit_without_bad_meters(meters: _Meters) -> Fit:
     while result.suspicion.max() > SUSPECT:
         if len(set_aside) == most:
             worst = int(first.suspicion.argmax())
-            message = f"Too many readings contradict the reported positions, worst the {meters.label(worst)}. They are used as they are."
+            message = (
+                f"Too many readings contradict the reported positions, worst the {meters.label(worst)}. "
+                "They are used as they are."
+            )
             meters.alarm(AlarmCode.STATE_INCONSISTENT, "warning", message, worst)
             return first
         suspects = np.flatnonzero(result.suspicion >= _EQUALLY_SUSPECT * result.suspicion.max())

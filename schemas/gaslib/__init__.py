@@ -52,14 +52,14 @@ def import_gaslib(
     used = {name for mode in modes.values() for name in mode["flow_directions"]}
     notes += [
         "Boundary nodes that no active element separates form one fence group.",
-        "In a flow direction, each group is either an entry or an exit. A mode has the directions in which it passes gas.",
-        f"GasLib has no transition times: a valve takes {VALVE_SECONDS} s and a compressor station {COMPRESSOR_SECONDS} s.",
+        "In a flow direction, each group is an entry or an exit. A mode has the directions in which it passes gas.",
+        f"GasLib has no transition times: valves take {VALVE_SECONDS} s, compressor stations {COMPRESSOR_SECONDS} s.",
     ]
     with errors_name(net):
         station = Station.parse(
             {
                 "id": station_id or around,
-                "description": f"Cut from {net.name} around {around}. GasLib is licensed CC BY 3.0; see that file for its authors.",
+                "description": f"Cut from {net.name} around {around}. GasLib is CC BY 3.0; that file names its authors.",
                 "gas": gas,
                 "nodes": cut.nodes,
                 "arcs": cut.arcs,

@@ -1,4 +1,4 @@
-"""The page's files. There is no build step: the scripts are joined in order, and Plotly comes from its Python package."""
+"""The page's files. There is no build step: the scripts are joined in order, and Plotly comes from its package."""
 
 from importlib.resources import files
 

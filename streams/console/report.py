@@ -22,9 +22,10 @@ def write_report(path: Path, station: Station, plan: Recommendation) -> None:
     }
     # With no "<" left in the data, no name can close its script element.
     embedded = json.dumps(data).replace("<", "\\u003c")
+    scripts = f'<script id="report" type="application/json">{embedded}</script><script>{assets.script()}</script>'
     inlined = {
         '<link rel="stylesheet" href="style.css">': f"<style>{assets.style()}</style>",
         '<script src="plotly.js"></script>': f"<script>{assets.chart_library()}</script>",
-        '<script src="app.js"></script>': f'<script id="report" type="application/json">{embedded}</script><script>{assets.script()}</script>',
+        '<script src="app.js"></script>': scripts,
     }
     write_file(path, re.sub("|".join(map(re.escape, inlined)), lambda match: inlined[match[0]], assets.page()))

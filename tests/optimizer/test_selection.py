@@ -108,7 +108,7 @@ def test_lazy_pricing_is_exact_with_regulators_and_directions(seed):
 
 @pytest.mark.parametrize("second_outage", [50, 55, 59])
 def test_a_sequence_is_found_where_the_greedy_start_aborts(second_outage):
-    """The only way out of `first` in time leads to `second`, which then has no way out. The look-ahead sees one move."""
+    """The only way out of `first` in time leads to `second`, which has no way out. The look-ahead sees one move."""
     data = small.station_data()
     data["transition_times"]["pairs"] = [
         {"from": "free_flow", "to": "first", "seconds": 0},

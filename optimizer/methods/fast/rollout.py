@@ -60,7 +60,7 @@ class Rollout:
         return self._solver.program.work
 
     def walk(self, modes: Indices, expected: Array | None, held: Indices | None = None, thorough: bool = False) -> Walk:
-        """Settings follow `held`, or stay, while the slack is near the `expected` one. With None, they follow regardless."""
+        """Settings follow `held`, or stay, while the slack is near `expected`. With None, they always follow."""
         problem, network, program = self._problem, self._problem.network, self._solver.program
         every_step = thorough or problem.steps * program.layout.rows > _FEW_ROWS
         region = Region.open(network, modes)
