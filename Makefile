@@ -3,6 +3,8 @@ BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --constraint requirements.txt
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 SOURCES := pyproject.toml requirements.txt
+# Tests start many processes, and each would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: setup demo test test-kafka lint bench generated pins
 

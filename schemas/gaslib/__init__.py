@@ -59,7 +59,7 @@ def import_gaslib(
         station = Station.parse(
             {
                 "id": station_id or around,
-                "description": f"Cut from {net.name} around {around}. GasLib is CC BY 3.0; that file names its authors.",
+                "description": f"Cut from {net.name} around {around}. GasLib is CC BY 3.0; that file has its authors.",
                 "gas": gas,
                 "nodes": cut.nodes,
                 "arcs": cut.arcs,
