@@ -12,7 +12,8 @@ from schemas.gas import Array
 
 def running_compressors(network: Network, modes: Indices) -> Mask:
     """Per step and compressor station, whether it is active."""
-    return network.mode_units[modes] @ network.unit_owner
+    running: Mask = network.mode_units[modes] @ network.unit_owner
+    return running
 
 
 def move_weights(network: Network) -> tuple[list[float], list[float]]:

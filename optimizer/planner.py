@@ -21,7 +21,7 @@ from optimizer.estimation import estimate_state
 from optimizer.methods.result import Result, WarmStart
 from optimizer.options import PlanOptions
 from optimizer.problem import Problem, build_problem
-from optimizer.refinement import RefinementError, expecting_flow, refine
+from optimizer.refinement import RefinementError, expecting_flow, refine, unrefined
 from optimizer.warm_start import search_key, warm_start
 from schemas.errors import InputError
 from schemas.forecast import Forecast
@@ -30,6 +30,8 @@ from schemas.state import State
 from schemas.station import Station
 
 Method = Callable[[Problem, WarmStart | None, Clock], Result]
+
+_SHARE_BEFORE_REFINING = 0.7
 
 
 def plan(
@@ -111,24 +113,34 @@ class _Planning:
     def solved_with(self, method: Method) -> Recommendation:
         if self._options.physics == "linear":
             return self._recommend(*self._solve(method, self._problem), runs=None)
-        problem, result = self._solve(method, expecting_flow(self._problem))
+        with self._clock.limited_to(self._clock.limit_s * _SHARE_BEFORE_REFINING):
+            problem, result = self._solve(method, expecting_flow(self._problem))
+        found = result.solution, result.bases() if result.bases else None, result.elastic
         try:
             with self._clock.stage("refine"):
-                refined = refine(problem, result.solution, result.bases and result.bases(), result.elastic)
+                refined = refine(problem, *found, self._clock)
         except RefinementError as error:
-            message = f"This plan holds in the linear model only, and may overload a unit: {error}."
-            doubt = Alarm(code=AlarmCode.REFINEMENT_FAILED, severity="critical", message=message)
-            return self._recommend(*self._solve(method, self._problem), runs=None).with_alarms(doubt)
+            return self._doubtful(*self._solve(method, self._problem), str(error))
+        except OutOfTimeError:
+            linear = replace(problem, linearisation=self._problem.linearisation)
+            if (solution := unrefined(linear, *found)) is None:
+                raise
+            return self._doubtful(linear, replace(result, solution=solution, lower_bound=None), "time ran out")
         search_cost = round(total_cost(problem, result.solution), 4)
         # The bound is that of another model.
         return self._recommend(
             problem, replace(result, solution=refined.solution, lower_bound=None), refined.runs, search_cost
         )
 
+    def _doubtful(self, problem: Problem, result: Result, cause: str) -> Recommendation:
+        message = f"This plan holds in the linear model only, and may overload a unit: {cause}."
+        doubt = Alarm(code=AlarmCode.REFINEMENT_FAILED, severity="critical", message=message)
+        return self._recommend(problem, result, runs=None).with_alarms(doubt)
+
     def _solve(self, method: Method, problem: Problem) -> tuple[Problem, Result]:
         """The problem as it stands, or else with the least haste that gets a running unit out of service in time."""
         # The full model ignores transition times, so haste changes nothing for it.
-        *attempts, last = [problem, *(problem.with_hurried_exit() if self._options.method != "full" else ())]
+        *attempts, last = [problem] if self._options.method == "full" else [problem, *problem.with_hurried_exit()]
         for attempt in attempts:
             try:
                 return attempt, method(attempt, self._warm, self._clock)

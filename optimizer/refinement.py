@@ -28,6 +28,8 @@ _FREE_ROUNDS = 4
 _AIMED_MARGIN, _LEAST_MARGIN = 1e-3, 2e-5
 _NEAR_MARGIN = 0.02
 _NUDGE = 1e-5
+# A refined plan that is this late is still better than an unrefined one.
+_GRACE_SECONDS = 1.0
 _TYPICAL_SHARE = 0.7
 
 
@@ -63,7 +65,7 @@ def expecting_flow(problem: Problem) -> Problem:
     return replace(problem, linearisation=replace(linear, friction_in=friction_in, friction_out=friction_out))
 
 
-def refine(problem: Problem, solution: Solution, bases: list[StepBasis] | None, elastic: bool) -> Refined:
+def refine(problem: Problem, solution: Solution, bases: list[StepBasis] | None, elastic: bool, clock: Clock) -> Refined:
     network, choices = problem.network, solution.choices
     region, cuts = Region.of(network, choices), list[_Cut]()
     for round_number in range(_MOST_ROUNDS):
@@ -72,6 +74,8 @@ def refine(problem: Problem, solution: Solution, bases: list[StepBasis] | None, 
         new_cuts = [cut for run in runs for cut in _cuts(run)]
         if not new_cuts and _drop_error(problem, solution) <= _TOLERANCE_BAR:
             return Refined(solution, runs)
+        if clock.remaining < -_GRACE_SECONDS:
+            clock.expire()
         cuts += new_cuts
         tangent = problem.linearisation.tangent_at(*values)
         # Each attempt gives up more: first the limit on moves, then the pressure limits.
@@ -95,6 +99,15 @@ def refine(problem: Problem, solution: Solution, bases: list[StepBasis] | None, 
             raise RefinementError(f"the chosen modes have no state under {cause}")
         solution, bases, elastic = program.solution(choices, program.values()), program.bases(), gives_way
     raise RefinementError(f"refinement did not settle in {_MOST_ROUNDS} rounds")
+
+
+def unrefined(problem: Problem, solution: Solution, bases: list[StepBasis] | None, elastic: bool) -> Solution | None:
+    """The same choices in this problem's linear model, for when there is no time to refine them or to search again."""
+    program, choices = Program(problem, Clock(), storage=True, moves=True, elastic=elastic), solution.choices
+    if bases:
+        program.start_from(choices.modes, bases, feasible=False)
+    solved = program.solve(Region.of(problem.network, choices)) < math.inf
+    return program.solution(choices, program.values()) if solved else None
 
 
 def _drop_error(problem: Problem, solution: Solution) -> float:

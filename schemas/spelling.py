@@ -133,7 +133,7 @@ def _read_time(value: object, order: str | None) -> datetime:
         with warnings.catch_warnings(action="error"):
             # Two defaults that give two results show that the date is incomplete.
             one, other = (
-                parser.parse(plain, _SPREADSHEET_EPOCH.replace(y, m, d), dayfirst=day_first, tzinfos=_zone)
+                parser.parse(plain, default=_SPREADSHEET_EPOCH.replace(y, m, d), dayfirst=day_first, tzinfos=_zone)
                 for y, m, d in ((2001, 1, 1), (2002, 2, 2))
             )
     except (ValueError, OverflowError, Warning):

@@ -86,8 +86,8 @@ class TagMap(Document):
                 require_known(f"{field}.{name}.values", "setting", tag.values.values(), settings)
         if missing := [name for name in station.switched_elements if name not in self.elements]:
             raise InputError(f"elements: no tag for {missing[0]!r}; the mode is worked out from every position")
-        for index, tag in enumerate(self.tripped_units):
-            station.require_unit(f"tripped_units.{index}", tag.compressor_station, tag.unit)
+        for index, trip in enumerate(self.tripped_units):
+            station.require_unit(f"tripped_units.{index}", trip.compressor_station, trip.unit)
         return self
 
 

@@ -35,6 +35,6 @@ def yaml_text(data: Any, comments: Sequence[str] = ()) -> str:
 
 
 def write_station(path: Path, station: Station, comments: Sequence[str] = ()) -> None:
-    data = {"version": station.version} | station.model_dump(mode="json", exclude_defaults=True)
+    data: dict[str, Any] = {"version": station.version} | station.model_dump(mode="json", exclude_defaults=True)
     data["arcs"] = {name: {"type": arc["type"]} | arc for name, arc in data["arcs"].items()}
     write_file(path, json.dumps(data, indent=1) + "\n" if path.suffix.lower() == ".json" else yaml_text(data, comments))

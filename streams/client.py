@@ -69,14 +69,14 @@ class Received:
 class Reader(_Closing):
     """Reads every partition of some topics from the beginning, in no consumer group. A topic may appear later."""
 
-    def __init__(self, settings: KafkaSettings, topics: Sequence[str]) -> None:
+    def __init__(self, settings: KafkaSettings, topics: Sequence[str], wait_ms: int = 50) -> None:
         self._topics = topics
         self._consumer = KafkaConsumer(
             **client_options(settings),
             enable_auto_commit=False,
             auto_offset_reset="earliest",
             # The embedded broker always waits this long for an empty fetch.
-            fetch_max_wait_ms=50,
+            fetch_max_wait_ms=wait_ms,
             max_partition_fetch_bytes=4 * 2**20,
             metadata_max_age_ms=30_000,
             request_timeout_ms=15_000,

@@ -15,6 +15,8 @@ from streams.settings import KafkaSettings
 log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 2
+# Long, so that an idle follower uses little CPU.
+_FETCH_WAIT_MS = 400
 
 
 class BrokerWatch:
@@ -65,7 +67,7 @@ class Follower:
 
         while not loop.is_closed():
             try:
-                with Reader(self._settings, self._topics) as reader:
+                with Reader(self._settings, self._topics, _FETCH_WAIT_MS) as reader:
                     messages = reader.latest(self._backlog)
                     while not loop.is_closed():
                         if messages:

@@ -23,8 +23,8 @@ app = typer.Typer(
 )
 for command in (files.plan, files.check, files.import_gaslib, servers.serve, servers.console, kafka.send, kafka.watch):
     app.command()(command)
-for command in (demo.demo, demo.simulate):
-    app.command()(command)
+app.command()(demo.demo)
+app.command()(demo.simulate)
 app.add_typer(servers.opcua, name="opcua")
 
 

@@ -111,7 +111,8 @@ def _narrate(station: Station, ticks: Iterable["Tick"], hours: float | None, spe
     if speed is None:
         speed = _WATCHABLE_SPEED if hours is None else 0
     plans = passed = switches = starts = 0
-    first, started, alarms = None, 0.0, None
+    first, started = None, 0.0
+    alarms: set[tuple[str, str | None]] | None = None
     with contextlib.suppress(KeyboardInterrupt):
         for tick in ticks:
             if first is None:

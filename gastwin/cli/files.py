@@ -1,5 +1,6 @@
 """The commands that work on files."""
 
+from collections.abc import Sized
 from pathlib import Path
 from typing import Annotated
 
@@ -53,7 +54,7 @@ def plan(
     inputs = (
         read_state(state, station, spelling),
         read_forecast(forecast, station, spelling),
-        previous and read_plan(previous, station),
+        read_plan(previous, station) if previous else None,
     )
     for warning in unusable_configurations(station):
         warn(warning)
@@ -135,7 +136,7 @@ def import_gaslib(
     imported = gaslib.import_gaslib(net, around, cs, cdf, max_pipe_length, station_id)
     station = imported.station
     write_station(output, station, ["Assumed on import:", *(f"- {note}" for note in imported.assumptions)])
-    sizes = {"node": station.nodes, "arc": station.arcs, "fence group": station.fence_groups}
+    sizes: dict[str, Sized] = {"node": station.nodes, "arc": station.arcs, "fence group": station.fence_groups}
     sizes |= {"flow direction": station.flow_directions, "operation mode": station.operation_modes}
     say(f"Wrote {output}: {', '.join(count(len(items), noun) for noun, items in sizes.items())}.", "bold")
     say("Assumed:")

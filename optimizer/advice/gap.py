@@ -34,8 +34,8 @@ def gap_to_plan(network: Network, current: Snapshot, previous: Recommendation | 
     for column in np.flatnonzero(np.abs(gaps) > _LARGE * allowed_gaps(network, expected)).tolist():
         element = [*network.boundary_ids, *network.group_ids][column]
         what, unit, digits = ("pressure", "bar", 2) if column < count else ("inflow", "× 1000 m³/h", 0)
-        found, planned = (f"{values[column]:.{digits}f} {unit}" for values in (measured, expected))
-        message = f"The {what} at {element} is {found}; the last plan had {planned}."
+        found, foreseen = (f"{values[column]:.{digits}f} {unit}" for values in (measured, expected))
+        message = f"The {what} at {element} is {found}; the last plan had {foreseen}."
         amount = round(float(gaps[column]), 3)
         alarms.append(
             Alarm(

@@ -85,7 +85,7 @@ class Reasons:
     def _gaps(self, step: int, region: Region) -> Gaps | None:
         demand = self._problem.pressure_demand[step : step + 1], self._problem.flow_demand[step : step + 1]
         solution = self._solver.solve(region, *demand, gap=_ROUGH).solution
-        return solution and Gaps.of(self._problem.network, solution, *demand)
+        return Gaps.of(self._problem.network, solution, *demand) if solution else None
 
     def _miss(
         self, first: int, stop: int, region: Region, staying: str, tries: int = _MOST_STEPS_TRIED

@@ -43,7 +43,7 @@ def starting_point(problem: Problem) -> Snapshot:
         network.head, point.flow_out, len(point.pressure)
     )
     choices = Choices(np.array([point.mode]), np.zeros(1, dtype=np.intp), point.settings[None])
-    values = point.pressure, point.flow_in, point.flow_out, inflow[network.boundary_nodes]
+    values: tuple[Any, ...] = point.pressure, point.flow_in, point.flow_out, inflow[network.boundary_nodes]
     (fields,) = _snapshots(network, Solution(choices, *(array[None] for array in values)))
     return Snapshot.model_construct(time=problem.now, **fields)
 

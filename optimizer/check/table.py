@@ -31,7 +31,7 @@ class Violation:
     declared: bool = False
 
     def __str__(self) -> str:
-        where = " at ".join(filter(None, [self.element, self.time and format_time(self.time)]))
+        where = " at ".join(filter(None, [self.element, format_time(self.time) if self.time else None]))
         return f"{self.rule}: {where + ': ' if where else ''}{self.message}"
 
 

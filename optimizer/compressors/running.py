@@ -35,6 +35,6 @@ def runs_in(network: Network, solution: Solution) -> Iterator[Run]:
             steps = np.flatnonzero(settings == setting)
             at_nodes = [solution.pressure[steps, network.tail[a]], solution.pressure[steps, network.head[a]]]
             at_nodes += [solution.flow_in[steps, a], np.ones(len(steps))]
-            to_machine = np.array([exact.to_machine(a, step)[:3] for step in steps])
+            to_machine = np.array([exact.to_machine(a, step)[:3] for step in steps.tolist()])
             points = np.einsum("sij,js->si", to_machine, at_nodes)
             yield Run(a, steps, to_machine, points, share_work(network.station.gas, arc, configuration, points))

@@ -56,7 +56,8 @@ def share_work(gas: Gas, arc: CompressorStation, configuration: str, points: Arr
     for zoom in range(_ZOOMS if count > 1 else 1):
         tried = np.clip(lifts[..., None] + 0.4 * (2 / (_PRESSURE_SAMPLES - 1)) ** zoom * offsets[:, None], 0, 1)
         pressures = inlet * (outlet / inlet) ** tried
-        shares, margin = {}, np.inf
+        shares: dict[str, Array] = {}
+        margin = np.array(np.inf)
         for stage, low, high in zip(stages, pressures, pressures[1:], strict=False):
             shares |= _share_flow(gas, {name: arc.units[name] for name in stage}, low, high, flow)
             for name in stage if count > 1 else ():

@@ -98,7 +98,7 @@ class CutMaker:
         change = np.zeros(len(members))
         shares = least_terms(duals[self._flow, None], self._limits[..., FLOW_MIN], self._limits[..., FLOW_MAX])
         shares += least_terms(duals[self._law, None], self._limits[..., DROP_MIN], self._limits[..., DROP_MAX])
-        priced = shares.any(axis=1)
+        priced = np.asarray(shares.any(axis=1))
         for c, (index, facets) in enumerate(self._program.facet_rows(0)):
             binding = len(index) and row_duals[index].any()
             if not (binding or priced[c]):

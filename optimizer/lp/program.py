@@ -55,7 +55,7 @@ class Program:
         )
         # A configuration's facets become rows when a step first uses it, and are freed while it does not.
         self._facet_rows: dict[tuple[int, int, int], tuple[Indices, Array]] = {}
-        self._configured = np.zeros((problem.steps, len(problem.network.compressors)), dtype=np.intp)
+        self._configured: Indices = np.zeros((problem.steps, len(problem.network.compressors)), dtype=np.intp)
         self._compressor_positions = [
             problem.network.switched_position[a] for a in problem.network.compressors.tolist()
         ]
@@ -63,7 +63,6 @@ class Program:
         self._options: dict[str, Any] = {}
         self._strategy = _DUAL
         self._has_extra_rows = False
-        self.solves = 0
         self.work = 0.0
         """Roughly the milliseconds spent, but counted from sizes and iterations, so that it repeats exactly."""
 
@@ -112,7 +111,6 @@ class Program:
         self.lower, self.upper = lower, upper
 
     def _solve(self, cutoff: float) -> float:
-        self.solves += 1
         self.outcome = self._run(objective_bound=cutoff, simplex_strategy=self._strategy, presolve="off")
         self._strategy = _DUAL
         for strategy, presolve in ((_PRIMAL, "off"), (_DUAL, "on")):
@@ -158,7 +156,7 @@ class Program:
             columns, rows, bases = basis.col_status, basis.row_status, []
             for step, settings in enumerate(configured):
                 indices = (self._facet_rows.get((step, c, s), _NO_FACETS)[0] for c, s in enumerate(settings))
-                facets = [rows[index[0] : index[-1] + 1] if len(index) else [] for index in indices]
+                facets: list[Any] = [rows[index[0] : index[-1] + 1] if len(index) else [] for index in indices]
                 own_columns = columns[step * layout.columns : (step + 1) * layout.columns]
                 bases.append(
                     StepBasis(own_columns, rows[step * layout.rows : (step + 1) * layout.rows], facets, complete)
@@ -226,7 +224,7 @@ class Program:
             enforced, facets = self._facet_rows[step, c, new]
             rows += [freed, enforced]
             limits += [np.full(len(freed), np.inf), -facets[:, 3]]
-        self._configured = wanted
+        self._configured = wanted.astype(np.intp)
         if len(index := np.concatenate(rows)):
             self.highs.changeRowsBounds(len(index), index, np.full(len(index), -np.inf), np.concatenate(limits))
 
@@ -248,10 +246,8 @@ class Program:
 
     def _point_columns(self, step: int, a: int) -> Indices:
         network, layout = self.problem.network, self.layout
-        return (
-            np.array([layout.pressure[network.tail[a]], layout.pressure[network.head[a]], layout.flow[a]])
-            + step * layout.columns
-        )
+        columns = [layout.pressure[network.tail[a]], layout.pressure[network.head[a]], layout.flow[a]]
+        return np.array(columns, dtype=np.intp) + step * int(layout.columns)
 
     def _add_rows(self, columns: Indices, values: Array, upper: Array) -> None:
         """Rows of three entries each."""

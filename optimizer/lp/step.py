@@ -39,7 +39,7 @@ class StepAnswer:
 
     @property
     def solution(self) -> Solution | None:
-        return self.optimum and self.optimum.solution
+        return self.optimum.solution if self.optimum else None
 
 
 class StepSolver:

@@ -35,7 +35,8 @@ class Duty:
 
     @property
     def pressures(self) -> Array:
-        return self.solution.pressure[0, self.network.boundary_nodes]
+        pressures: Array = self.solution.pressure[0, self.network.boundary_nodes]
+        return pressures
 
     @property
     def inflows(self) -> Array:

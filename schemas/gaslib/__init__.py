@@ -45,9 +45,9 @@ def import_gaslib(
         cs = net.with_suffix(".cs")
         notes.append(f"The compressors are read from {cs.name}, which lies beside the network.")
     with errors_name(cs or net):
-        add_compressors(cut, gas, cs and read_xml(cs, "compressorStations"), notes)
+        add_compressors(cut, gas, read_xml(cs, "compressorStations") if cs else None, notes)
     with errors_name(cdf or net):
-        modes = operation_modes(cut, topology, cdf and read_xml(cdf, "combinedDecisions"), notes)
+        modes = operation_modes(cut, topology, read_xml(cdf, "combinedDecisions") if cdf else None, notes)
 
     used = {name for mode in modes.values() for name in mode["flow_directions"]}
     notes += [

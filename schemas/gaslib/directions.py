@@ -21,7 +21,7 @@ class Topology:
         passive = nx.empty_graph(cut.nodes)
         passive.add_edges_from((arc["from"], arc["to"]) for arc in cut.arcs.values() if arc["type"] in _PASSIVE)
         self.fence_groups: dict[str, list[str]] = {}
-        zone_of = {}
+        zone_of: dict[str, str] = {}
         for component in nx.connected_components(passive):
             nodes = [name for name in cut.nodes if name in component]
             boundary = [name for name in nodes if "boundary" in cut.nodes[name]]

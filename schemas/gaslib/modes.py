@@ -64,7 +64,7 @@ def _options(arc: Fields) -> list[str]:
 
 
 def _decisions(group: Item, cut: Cut, notes: list[str]) -> list[_Decision]:
-    decisions, outside = [], set()
+    decisions, outside = list[_Decision](), set[str]()
     for item in group.children("decision"):
         decision = _Decision(item.id)
         for element in item.children():

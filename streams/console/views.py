@@ -23,7 +23,7 @@ _ATTENTION = ("no_plan", "stale", "critical", "waiting", "warning", "action_due"
 
 def summary(name: str, entry: Entry, now: datetime, stale_after_s: float) -> View:
     plan = entry.plan
-    age = plan and (now - plan.based_on.state_time).total_seconds()
+    age = (now - plan.based_on.state_time).total_seconds() if plan else None
     stale = age is not None and (
         age > stale_after_s or bool(entry.setpoints and plan and plan.steps and entry.setpoints.valid_until <= now)
     )

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 from asyncua import Client, ua
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
+from asyncua.ua.uaerrors import UaError
 
 from schemas.errors import InputError
 from schemas.state import State
@@ -117,5 +118,5 @@ def _resolved(spelling: str, namespaces: list[str]) -> ua.NodeId | None:
         spelling = f"ns={namespaces.index(uri)};{identifier}"
     try:
         return ua.NodeId.from_string(spelling)
-    except ua.UaError:
+    except UaError:
         return None

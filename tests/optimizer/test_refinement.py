@@ -1,4 +1,5 @@
 import json
+import time
 
 import numpy as np
 import pytest
@@ -7,7 +8,8 @@ from pytest import approx
 from benchmarks.cases import Case
 from optimizer.compressors.curves import outline, surge_margin, unit_duty
 from optimizer.compressors.sharing import share_work
-from optimizer.planner import check
+from optimizer.options import PlanOptions
+from optimizer.planner import check, plan
 from schemas.machines import CompressorUnit
 from schemas.recommendation import Recommendation
 from schemas.station import Station
@@ -51,6 +53,16 @@ def test_a_drive_that_the_power_plane_would_overload_is_not():
         assert 4950 < true_duty(station, step).power <= 5000
         assert step.units[0].power_kw == approx(true_duty(station, step).power, abs=0.1)
     assert refined.energy_mwh == approx(12 * 5, rel=0.01)
+
+
+def test_when_time_runs_out_in_refinement_the_linear_plan_comes_back_marked():
+    def stall(stage):
+        time.sleep(3.1 if stage == "refine" else 0)
+
+    inputs = only_first(max_power_kw=5000), state(mode="first", flow=800), forecast(((0, 76, 800),))
+    late = plan(*inputs, options=PlanOptions(time_limit_s=2), on_stage=stall)
+    assert (late.status, late.solver.physics, late.solver.timed_out) == ("degraded", "linear", True)
+    assert "time ran out" in alarms(late, "refinement_failed")[0].message and check(*inputs, late).passed
 
 
 def test_a_dent_in_the_envelope_is_respected():

@@ -31,7 +31,7 @@ def _solve(problem: Problem, warm: WarmStart | None, clock: Clock, *, elastic: b
         if published and warm.still_stands(published.total):
             return Result(published.solution, warm_started=True, bases=published.bases, elastic=elastic, unchanged=True)
     try:
-        trial = search.first_plan(warm and warm.choices, clock.limit_s * _SELECTION_SHARE)
+        trial = search.first_plan(warm.choices if warm else None, clock.limit_s * _SELECTION_SHARE)
     except LimitsTooTightError:
         if published is None:
             raise

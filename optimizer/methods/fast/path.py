@@ -7,6 +7,7 @@ tell one source from another.
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -45,10 +46,8 @@ class SwitchClasses:
         return durations
 
     def starts(self, sources: Indices | int, targets: Indices | int) -> Indices:
-        count: Indices = sum(
-            np.bitwise_count(word[targets] & ~word[sources]).astype(np.intp) for word in self._unit_words
-        )
-        return count
+        count: Any = sum(np.bitwise_count(word[targets] & ~word[sources]).astype(np.intp) for word in self._unit_words)
+        return np.asarray(count)
 
 
 def row_numbers(table: np.ndarray) -> Indices:

@@ -25,7 +25,7 @@ class Families:
         self.members = np.split(order, np.flatnonzero(np.diff(self.of_mode[order])) + 1)
 
     def around(self, mode: int) -> Indices:
-        return self.members[self.of_mode[mode]]
+        return self.members[int(self.of_mode[mode])]
 
 
 class Prices:

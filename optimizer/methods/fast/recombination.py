@@ -41,7 +41,7 @@ def recombinations(
         costs: np.ndarray = (prices.lower[steps, sequences] + problem.network.switching_cost(before, sequences)).sum(
             axis=1
         )
-        return costs + moves + relief
+        return np.asarray(costs + moves + relief)
 
     hopes = hoped_for(candidates)
     candidates, hopes = candidates[hopes < cutoff], hopes[hopes < cutoff]

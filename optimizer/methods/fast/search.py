@@ -59,7 +59,7 @@ class Search:
 
     def first_plan(self, published: Choices | None, select_until_s: float) -> Trial:
         """The stationary optimum, or the best after it that has a transient solution. It is finished even if late."""
-        problem, held = self._problem, published and BITS[published.settings]
+        problem, held = self._problem, BITS[published.settings] if published else None
         if trial := self._calm_plan(held):
             return trial
         for _ in range(_MOST_DEAD_ENDS):
@@ -161,7 +161,7 @@ class Search:
         with self._clock.stage("select"):
             try:
                 with self._clock.limited_to(until_s):
-                    return self._selection.cheapest(favourite=published and published.modes)
+                    return self._selection.cheapest(favourite=published.modes if published else None)
             except OutOfTimeError:
                 self.cut_short = True
                 with self._clock.limited_to(math.inf):

@@ -56,7 +56,7 @@ class Selection:
         while prices.work + self.work < most_work:
             bound = min([cutoff, *(self.cost_of(path) * (1 + 1e-9) + 1e-6 for path in self._seen[-20:])])
             found = cheapest_path(
-                problem, self._costs(slice(None), slice(None)), least, bound, surcharge and surcharge.staying
+                problem, self._costs(slice(None), slice(None)), least, bound, surcharge.staying if surcharge else None
             )
             self.work += problem.steps * (0.2 + len(problem.network.mode_ids) * 2e-4)
             if found is None:
