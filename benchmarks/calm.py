@@ -28,7 +28,7 @@ def run(case: Case | None, hours: float = 24) -> Row:
 
 
 def tasks() -> list[Task]:
-    cases = [None, *(case for case in lettered_cases((1,)) if case.kind in "CD"), *gaslib_cases()[:1]]
+    cases = [None, *(case for case in lettered_cases((1,)) if case.kind == "C"), *gaslib_cases()[:1]]
     return [(case.kind if case else "example", run, (case,)) for case in cases]
 
 

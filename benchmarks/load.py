@@ -123,10 +123,11 @@ def compare() -> Row:
 
 def endure(minutes: int = 20) -> Row:
     with running_fleet() as fleet:
-        runs, memory = {}, {}
+        memory = {}
         for end in range(5, minutes + 1, 5):
-            runs[f"One worker, minutes {end - 5} to {end}"], memory[end] = fleet.run(300), fleet.megabytes()
-        return {"runs": runs, "memory": memory}
+            fleet.run(300)
+            memory[end] = fleet.megabytes()
+        return {"memory": memory}
 
 
 def tasks() -> list[Task]:
@@ -137,7 +138,7 @@ def report(rows: list[Row]) -> str:
     if not rows:
         return "Left out: this needs Java and Maven for Apache Kafka.\n"
     found = rows[0] | rows[-1]
-    lines = [[label, *(f"{value:.3f}" for value in run.values())] for row in rows for label, run in row["runs"].items()]
+    lines = [[label, *(f"{value:.3f}" for value in run.values())] for label, run in found["runs"].items()]
     text = table(["Load", "Median, s", "p95, s", "Median beyond the solve, s"], lines)
     text += f"\n{_BACKLOG:,} waiting states were planned {found['drained']:.1f} s after the worker was ready.\n\n"
     return text + table(["Minute", "Worker, MB", "Solver 1", "Solver 2"], [[k, *v] for k, v in found["memory"].items()])

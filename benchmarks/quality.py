@@ -4,10 +4,10 @@ from benchmarks.cases import Case
 from benchmarks.harness import Row, Task, table
 from benchmarks.solves import solve_case
 
-_SEEDS = {"A": range(1000, 1009), "B": range(1000, 1009), "C": range(1000, 1009), "D": range(1000, 1006)}
-_SEEDS |= {"E": range(1000, 1003), "F": range(1000, 1003), "G": range(1000, 1003)}
+_COUNTS = {"A": 9, "B": 9, "C": 6, "D": 3, "E": 3, "F": 2, "G": 2}
+_FIRST_SEED = 1000
 # The full model is tried only where it has a chance of proving an optimum in this time.
-_PROVABLE, _FULL_SECONDS, _PAPER_SECONDS = "ABCD", 25, 60
+_PROVABLE, _FULL_SECONDS, _PAPER_SECONDS = "ABCD", 20, 40
 
 
 def compare(case: Case) -> Row:
@@ -21,7 +21,7 @@ def compare(case: Case) -> Row:
 
 
 def tasks() -> list[Task]:
-    cases = [Case(kind, seed, generated=True) for kind, seeds in _SEEDS.items() for seed in seeds]
+    cases = [Case(kind, _FIRST_SEED + n, generated=True) for kind, count in _COUNTS.items() for n in range(count)]
     return [(case.name, compare, (case,)) for case in cases]
 
 

@@ -32,6 +32,8 @@ from schemas.station import Station
 Method = Callable[[Problem, WarmStart | None, Clock], Result]
 
 _SHARE_BEFORE_REFINING = 0.7
+# A refined plan that is this late is still better than an unrefined one.
+_REFINING_GRACE_S = 1.0
 
 
 def plan(
@@ -117,7 +119,7 @@ class _Planning:
             problem, result = self._solve(method, expecting_flow(self._problem))
         found = result.solution, result.bases() if result.bases else None, result.elastic
         try:
-            with self._clock.stage("refine"):
+            with self._clock.stage("refine"), self._clock.limited_to(self._clock.limit_s + _REFINING_GRACE_S):
                 refined = refine(problem, *found, self._clock)
         except RefinementError as error:
             return self._doubtful(*self._solve(method, self._problem), str(error))

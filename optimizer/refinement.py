@@ -28,8 +28,6 @@ _FREE_ROUNDS = 4
 _AIMED_MARGIN, _LEAST_MARGIN = 1e-3, 2e-5
 _NEAR_MARGIN = 0.02
 _NUDGE = 1e-5
-# A refined plan that is this late is still better than an unrefined one.
-_GRACE_SECONDS = 1.0
 _TYPICAL_SHARE = 0.7
 
 
@@ -68,14 +66,14 @@ def expecting_flow(problem: Problem) -> Problem:
 def refine(problem: Problem, solution: Solution, bases: list[StepBasis] | None, elastic: bool, clock: Clock) -> Refined:
     network, choices = problem.network, solution.choices
     region, cuts = Region.of(network, choices), list[_Cut]()
+    last: Program | None = None
     for round_number in range(_MOST_ROUNDS):
         values = solution.pressure, solution.flow_in, solution.flow_out
         runs = list(runs_in(network, solution))
         new_cuts = [cut for run in runs for cut in _cuts(run)]
         if not new_cuts and _drop_error(problem, solution) <= _TOLERANCE_BAR:
             return Refined(solution, runs)
-        if clock.remaining < -_GRACE_SECONDS:
-            clock.expire()
+        clock.check()
         cuts += new_cuts
         tangent = problem.linearisation.tangent_at(*values)
         # Each attempt gives up more: first the limit on moves, then the pressure limits.
@@ -84,12 +82,15 @@ def refine(problem: Problem, solution: Solution, bases: list[StepBasis] | None, 
         )
         for cautious, gives_way in attempts:
             program = Program(
-                replace(problem, linearisation=tangent), Clock(), storage=True, moves=True, elastic=gives_way
+                replace(problem, linearisation=tangent), clock, storage=True, moves=True, elastic=gives_way
             )
-            if bases and gives_way == elastic:
+            program.configure(choices.modes)
+            if bases and last is None and gives_way == elastic:
                 program.start_from(choices.modes, bases, feasible=False)
             for cut in cuts:
                 program.add_row(cut.step, cut.arc, cut.row)
+            if last and gives_way == elastic:
+                program.continue_from(last)
             if cautious:
                 program.keep_flows_near(solution.flow_in, _safe_moves(problem, solution))
             if program.solve(region) < math.inf:
@@ -97,7 +98,7 @@ def refine(problem: Problem, solution: Solution, bases: list[StepBasis] | None, 
         else:
             cause = "the compressors' true curves" if cuts else "true friction"
             raise RefinementError(f"the chosen modes have no state under {cause}")
-        solution, bases, elastic = program.solution(choices, program.values()), program.bases(), gives_way
+        solution, last, elastic = program.solution(choices, program.values()), program, gives_way
     raise RefinementError(f"refinement did not settle in {_MOST_ROUNDS} rounds")
 
 

@@ -33,7 +33,6 @@ class StepBasis:
     rows: list[Any]
     facets: list[list[Any]]
     """Per compressor station."""
-    complete: bool
 
 
 class Program:
@@ -62,7 +61,6 @@ class Program:
         self._region: Region | None = None
         self._options: dict[str, Any] = {}
         self._strategy = _DUAL
-        self._has_extra_rows = False
         self.work = 0.0
         """Roughly the milliseconds spent, but counted from sizes and iterations, so that it repeats exactly."""
 
@@ -76,7 +74,7 @@ class Program:
                 self._region = None
                 return math.inf
             self._set_bounds(lower, upper)
-            self._configure(region.modes)
+            self.configure(region.modes)
             self._region = region
         return self._solve(cutoff)
 
@@ -150,24 +148,19 @@ class Program:
         """The same, but the slow part waits until it is needed."""
         basis, configured, layout = self.highs.getBasis(), self._configured.tolist(), self.layout
 
-        complete = not self._has_extra_rows
-
         def cut() -> list[StepBasis]:
             columns, rows, bases = basis.col_status, basis.row_status, []
             for step, settings in enumerate(configured):
                 indices = (self._facet_rows.get((step, c, s), _NO_FACETS)[0] for c, s in enumerate(settings))
                 facets: list[Any] = [rows[index[0] : index[-1] + 1] if len(index) else [] for index in indices]
                 own_columns = columns[step * layout.columns : (step + 1) * layout.columns]
-                bases.append(
-                    StepBasis(own_columns, rows[step * layout.rows : (step + 1) * layout.rows], facets, complete)
-                )
+                bases.append(StepBasis(own_columns, rows[step * layout.rows : (step + 1) * layout.rows], facets))
             return bases
 
         return cut
 
     def add_row(self, step: int, a: int, row: Array) -> None:
         """A further limit on an arc's (inlet, outlet, flow, 1), at most zero."""
-        self._has_extra_rows = True
         self._add_rows(self._point_columns(step, a), row[:3], -row[3:])
 
     def keep_flows_near(self, flows: Array, reach: Array) -> None:
@@ -176,7 +169,7 @@ class Program:
 
     def start_from(self, modes: Indices, bases: Sequence[StepBasis], *, feasible: bool) -> None:
         """Stack one basis per step. The steps are only loosely coupled, so the stack is close to optimal."""
-        self._configure(modes)
+        self.configure(modes)
         self._region = None
         rows = list(chain.from_iterable(basis.rows for basis in bases))
         rows += [highspy.HighsBasisStatus.kBasic] * (self.highs.getNumRow() - len(rows))
@@ -186,10 +179,16 @@ class Program:
                     rows[index[0] : index[-1] + 1] = statuses
         stacked = highspy.HighsBasis()
         stacked.col_status, stacked.row_status = list(chain.from_iterable(basis.columns for basis in bases)), rows
-        # Bases from a program with rows of its own have too many basic items here. HiGHS repairs an alien one.
-        stacked.valid, stacked.alien = True, not all(basis.complete for basis in bases)
+        stacked.valid, stacked.alien = True, False
         self.highs.setBasis(stacked)
         self._strategy = _PRIMAL if feasible else _DUAL
+
+    def continue_from(self, earlier: "Program") -> None:
+        """Take the basis of a program whose rows are the first of ours."""
+        basis = earlier.highs.getBasis()
+        added = self.highs.getNumRow() - earlier.highs.getNumRow()
+        basis.row_status = [*basis.row_status, *[highspy.HighsBasisStatus.kBasic] * added]
+        self.highs.setBasis(basis)
 
     def facet_rows(self, step: int) -> list[tuple[Indices, Array]]:
         """Per compressor station: the rows in force and their facets."""
@@ -209,7 +208,8 @@ class Program:
         status, count = self.highs.getInfoValue("simplex_iteration_count")
         return int(count) if status == highspy.HighsStatus.kOk else 0
 
-    def _configure(self, modes: Indices) -> None:
+    def configure(self, modes: Indices) -> None:
+        """Put the compressor ranges of these modes in force, adding their rows on first use."""
         wanted = self.problem.network.mode_settings[modes][:, self._compressor_positions]
         changes = [
             (t, c, int(self._configured[t, c]), int(wanted[t, c]))
