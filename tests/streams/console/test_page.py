@@ -40,7 +40,7 @@ def open_console(page, site, station, **settings):
 def test_the_demo_updates_live_keeps_the_slider_and_says_when_it_is_gone(page, tmp_path):
     with running_demo(tmp_path, "--interval", 1, "--speed", 30) as demo:
         page.goto(demo.console)
-        expect(page.locator("#overview")).to_contain_text("switch to south_")
+        expect(page.locator("#overview")).to_contain_text("free_flow to south_m1")
         page.get_by_role("link", name="heathfield").click()
         expect(page.locator("#actions .next")).to_contain_text("Why:")
         expect(page.locator("[data-arc=hall]")).to_have_attribute("data-setting", "closed")
