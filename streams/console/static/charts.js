@@ -79,7 +79,7 @@ function showUnits(layout, plan, chosen) {
     const facts = now && [`${fixed(now.power_kw / 1000, 1)} of ${fixed(now.power_limit_kw / 1000, 1)} MW`,
       now.surge_margin_percent !== null && `surge margin ${fixed(now.surge_margin_percent, 0)} %`];
     byId("units").append(html("div", {}, html("p", {}, html("b", {}, `${shortName(unit.compressor_station)} / ${unit.unit}`)),
-      html("p", { class: "soft" }, facts ? facts.filter(Boolean).join(" · ") : chosen.units ? "not running" : "choose a later time"), chart));
+      html("p", { class: "soft" }, facts ? facts.filter(Boolean).join("\n") : chosen.units ? "not running" : "choose a later time"), chart));
     return [unit, now, chart];
   });
   for (const [unit, now, chart] of charts) {

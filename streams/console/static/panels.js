@@ -52,7 +52,8 @@ function showSetpoints(setpoints, now) {
       html("tr", {}, html("th", {}, "Element"), html("th", {}, "Setting"),
         ["Inlet", "Outlet", "Flow"].map((name, i) => cell("th", [name, html("br"), i < 2 ? "bar" : FLOW_UNIT]))),
       points.map(([name, point]) => html("tr", {}, html("td", {}, name), html("td", {}, point.setting),
-        cell("td", fixed(point.inlet_pressure, 1)), cell("td", fixed(point.outlet_pressure, 1)), cell("td", fixed(point.flow, 0))))));
+        [fixed(point.inlet_pressure, 1), fixed(point.outlet_pressure, 1), fixed(point.flow, 0)]
+          .map((value) => cell("td", point.setting === "closed" ? "–" : value))))));
 }
 
 function rejectionLines(rejections) {

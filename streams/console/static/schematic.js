@@ -38,7 +38,7 @@ class Labels {
 
   placed() {
     return this.wanted.sort((a, b) => b.priority - a.priority).map(({ x, y, reach, lines, priority }) => {
-      const [w, h] = [Math.max(...lines.map(([text, style]) => text.length * (style === "boundary-name" ? 9.6 : 8))), 16 * lines.length];
+      const [w, h] = [Math.max(...lines.map(([text, style]) => text.length * ({ "boundary-name": 9.6, flow: 6.5 }[style] ?? 8))), 16 * lines.length];
       const shared = (a, b, size) => Math.max((a[size] + b[size]) / 2 - Math.abs(size === "w" ? a.x - b.x : a.y - b.y), 0);
       const [best] = [[0, 1], [0, -1], [1, 0], [-1, 0], [1, 1], [1, -1], [-1, 1], [-1, -1]].map(([dx, dy]) => {
         const gap = dx && dy ? reach * 0.6 : reach;
@@ -68,7 +68,7 @@ function drawLine(line, [from, to], offset, snapshot, settingOf, labels) {
   for (let share = 0; share < 1; share += 12 / length) labels.block(...at(share), 3, flowing ? 2 : 0.4);
   if (main.type !== "pipe") labels.block(...at(0.5), 14, 3);
   const state = main.type === "valve" || setting === "closed" ? "" : setting;
-  const words = [setting && [[shortName(main.name), state].filter(Boolean).join(" · "), "name"], flowing && [flowText(flow), ""]];
+  const words = [setting && [[shortName(main.name), state].filter(Boolean).join(" · "), "name"], flowing && [flowText(flow), "flow"]];
   if (setting || flowing) labels.add(...at(0.5), setting ? 17 : 8, words, setting && setting !== "closed" ? 2 : 0);
 
   const tip = line.arcs.map((arc) => `${arc.name}: ${[settingOf(arc), `${fixed(flowOf(arc), 0)} × ${FLOW_UNIT}`].filter(Boolean).join(", ")}`);

@@ -78,14 +78,14 @@ class StationPage {
     byId("slider").disabled = snapshots.length < 2;
     if (!chosen) {
       Plotly.purge("boundary");
-      for (const id of ["timeline", "schematic", "units", "chosen"]) show(id);
+      for (const id of ["timeline", "axis", "schematic", "units", "chosen"]) show(id);
       return;
     }
     const when = `${clockTime(chosen.time)} UTC, ${chosen === snapshots[0] ? "measured" : "planned"}`;
     Object.assign(byId("slider"), { min: Math.floor(ms(snapshots[0].time) / 1000), max: ms(snapshots.at(-1).time) / 1000, value: ms(chosen.time) / 1000 });
     byId("slider").setAttribute("aria-valuetext", when);
     show("chosen", when);
-    show("schematic-title", `${chosen.operation_mode} at ${clockTime(chosen.time)} UTC`);
+    show("schematic-title", `${clockTime(chosen.time)} UTC: ${chosen.operation_mode}`);
     showTimeline(view, snapshots, chosen);
     showSchematic(layout.schematic, view, chosen, this.zoom);
     showBoundary(layout, view, snapshots, chosen);

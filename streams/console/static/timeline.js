@@ -48,5 +48,8 @@ function showTimeline(view, snapshots, chosen) {
     ticks.push(html("span", { class: "tick" }, clockTime(time)));
     ticks.at(-1).style.left = `${percent(time)}%`;
   }
-  show("timeline", modeLane, unitLanes, regulatorLanes, lane("", ticks, "axis"));
+  const scrolled = byId("timeline").scrollTop;
+  show("timeline", modeLane, unitLanes, regulatorLanes);
+  byId("timeline").scrollTop = scrolled;
+  show("axis", lane("", ticks, "axis"));
 }
