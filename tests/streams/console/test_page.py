@@ -14,7 +14,8 @@ expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="module")
-def browser(tool):
+def browser(tool, planned_site):
+    # The site comes first: its clients cannot connect from within Playwright's event loop.
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(
             executable_path=tool("chromium", "chromium-browser", "google-chrome"), args=["--disable-gpu"]
