@@ -1,6 +1,7 @@
 """Steps 5 and 6: one solve at a time for each station, always on its newest inputs."""
 
 import asyncio
+import contextlib
 import logging
 import time
 from collections.abc import Callable, Iterable
@@ -29,6 +30,8 @@ _SLOW_SECONDS = 1.0
 _MANY_MODES = 500
 _RETRY_SECONDS = (0, 2, 10, 30)
 _HANDOVER_SECONDS = 5
+# With this many messages unread, a plan would be outdated at once. It waits for them, but not for ever.
+_BACKLOG, _BACKLOG_WAIT_SECONDS = 500, 20
 
 
 @dataclass
@@ -60,10 +63,12 @@ class Replanner:
         self._partitions: set[int] = set()
         self._tenure = 0
         self._publishing: set[asyncio.Task[None]] = set()
+        self._caught_up = asyncio.Event()
 
     def take_over(self, partitions: Iterable[int]) -> None:
         """After recovery, plan every station again: the last owner may have died before it published."""
         self._partitions = set(partitions)
+        self._caught_up.clear()
         self.replan(self._folder.stations.keys() | self._metrics.stations.keys())
 
     async def hand_over(self) -> None:
@@ -73,6 +78,9 @@ class Replanner:
         if self._publishing:
             for late in (await asyncio.wait(self._publishing, timeout=_HANDOVER_SECONDS))[1]:
                 late.cancel()
+
+    def on_lag(self, unread: int) -> None:
+        (self._caught_up.set if unread < _BACKLOG else self._caught_up.clear)()
 
     def on_update(self, record: Record) -> None:
         self.replan([record.station])
@@ -107,6 +115,9 @@ class Replanner:
         turn = self._turns[name]
         while True:
             await turn.wanted.wait()
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_BACKLOG_WAIT_SECONDS):
+                    await self._caught_up.wait()
             await self._plan_once(name, turn)
             if turn.failures:
                 await asyncio.sleep(_RETRY_SECONDS[min(turn.failures, len(_RETRY_SECONDS)) - 1])

@@ -94,7 +94,7 @@ class Worker:
 
         app.on_partitions_revoked.connect(on_revoked)
         app.on_rebalance_complete.connect(on_recovered)
-        for work in (app.start(), self._watch_app(app), self._broker.run(), self._watch_stations(replanner)):
+        for work in (app.start(), self._watch_app(app, replanner), self._broker.run(), self._watch_stations(replanner)):
             self._spawn(work)
         await asyncio.wait([stop, self._failure], return_when=asyncio.FIRST_COMPLETED)
         if not stop.done():
@@ -138,10 +138,11 @@ class Worker:
         if not self._failure.done():
             self._failure.set_result(error)
 
-    async def _watch_app(self, app: faust.App) -> None:
+    async def _watch_app(self, app: faust.App, replanner: Replanner) -> None:
         progress, progressed_at = None, time.monotonic()
         while not app.crashed:
             await asyncio.sleep(0.2)
+            replanner.on_lag(sum(self._lag().values()))
             remaining = app.tables.recovery.active_remaining_total()  # type: ignore[attr-defined]
             if self._recovered or remaining != progress:
                 progress, progressed_at = remaining, time.monotonic()
