@@ -45,15 +45,15 @@ class Outbox:
             self._room.clear()
             await self._room.wait()
 
-    def before_flush(self) -> None:
+    async def before_flush(self) -> None:
         """A subclass's last chance to add writes."""
 
     async def run(self) -> None:
         consumer: Any = self._app.consumer
         while True:
             await self._waiting.wait()
+            await self.before_flush()
             self._waiting.clear()
-            self.before_flush()
             writes, handled = self._writes, self._handled
             self._writes, self._handled = [], {}
             self._room.set()

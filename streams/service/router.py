@@ -1,9 +1,11 @@
 """Steps 1 and 2: from the input topics, whatever their keys and partitions, to the station's own partition."""
 
+import asyncio
 import logging
 import math
 import time
 from dataclasses import astuple
+from typing import Any
 
 import faust
 from faust.types import Message
@@ -20,6 +22,9 @@ from streams.stations import StationFolder
 from streams.topics import Topics
 
 log = logging.getLogger(__name__)
+
+# With this many inputs unread, it pays to gather them for a while: most will be superseded.
+_BACKLOG, _GATHER_SECONDS = 200, 1
 
 
 class Rejecter:
@@ -82,7 +87,10 @@ class Router(Outbox):
             self._forward(waiting)
             self._newest[key] = record
 
-    def before_flush(self) -> None:
+    async def before_flush(self) -> None:
+        consumer: Any = self._app.consumer
+        if sum(consumer.lag([self._topics.states, self._topics.forecasts]).values()) >= _BACKLOG:
+            await asyncio.sleep(_GATHER_SECONDS)
         for record in self._newest.values():
             self._forward(record)
         self._newest.clear()

@@ -27,6 +27,8 @@ log = logging.getLogger(__name__)
 
 _STOP_SECONDS = 6
 _RETRY_SECONDS = 2
+# The lag is not known until each partition has been fetched once.
+_FIRST_FETCH_SECONDS = 0.7
 # A rebalance and recovery take seconds. One that takes this long without progress has hung.
 _STUCK_SECONDS = 120
 
@@ -37,6 +39,7 @@ class Worker:
         self._metrics = Metrics()
         self._app: faust.App | None = None
         self._broker, self._recovered = BrokerWatch(settings), False
+        self._recovered_at = 0.0
         self._tasks: set[asyncio.Task[None]] = set()
         self._failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
         self._metrics.ready.set_function(lambda: self.ready)
@@ -89,7 +92,7 @@ class Worker:
         async def on_recovered(*_: Any, **__: Any) -> None:
             owned = sorted(tp.partition for tp in app.assignor.assigned_actives() if tp.topic == topics.updates)
             replanner.take_over(owned)
-            self._recovered = True
+            self._recovered, self._recovered_at = True, time.monotonic()
             log.info("ready", extra={"partitions": owned, "stations": sorted(metrics.stations)})
 
         app.on_partitions_revoked.connect(on_revoked)
@@ -142,7 +145,8 @@ class Worker:
         progress, progressed_at = None, time.monotonic()
         while not app.crashed:
             await asyncio.sleep(0.2)
-            replanner.on_lag(sum(self._lag().values()))
+            if self._recovered and time.monotonic() - self._recovered_at > _FIRST_FETCH_SECONDS:
+                replanner.on_lag(sum(self._lag().values()))
             remaining = app.tables.recovery.active_remaining_total()  # type: ignore[attr-defined]
             if self._recovered or remaining != progress:
                 progress, progressed_at = remaining, time.monotonic()
