@@ -23,7 +23,8 @@ def place(graph: nx.Graph, given: Array | None) -> Array:
         return legible
     rows = max(math.ceil(math.sqrt(_CELLS_PER_POINT * count / _COLUMNS_PER_ROW)), 2)
     size = np.array([math.ceil(rows * _COLUMNS_PER_ROW), rows])
-    cells = np.indices(size.tolist()).reshape(2, -1).T.astype(np.float32)
+    # Single precision makes the search faster.
+    cells: np.ndarray = np.indices(size.tolist()).reshape(2, -1).T.astype(np.float32)
     has_shape = given is not None and bool(np.ptp(given, axis=0).all())
     outline = given * [1, -1] if has_shape and given is not None else _by_stress(graph)
     # Ranks keep what is left of what, but even out a map's crowded corners.
