@@ -119,7 +119,7 @@ def test_the_same_inputs_give_the_same_plan():
 def test_a_switch_says_what_staying_would_miss():
     reason = planned(STATION, state(), forecast(BOOST_AT_TWO_HOURS)).actions[0].reason
     assert (reason.kind, reason.time, abs(reason.amount)) == ("demand", at(120), approx(10, abs=0.01))
-    assert f"pressure at {reason.element} 10.00 bar" in reason.message
+    assert f"{reason.element}'s pressure 10.00 bar" in reason.message
 
 
 def test_a_switch_names_the_outage_that_forces_it():
