@@ -26,7 +26,7 @@ _UNLIMITED = 1e9
 def best_splice(old: Array, new: Array, entering: Array, leaving: Array) -> tuple[slice, float]:
     """The stretch over which `new` saves most, and that saving. All are step costs; the last two hold at its ends.
 
-    >>> best_splice(np.array([1.0, 9, 9, 1]), np.full(4, 2.0), np.full(4, 3.0), np.full(4, 1.0))
+    >>> best_splice(np.array([1.0, 9, 9, 1]), np.full(4, 2.0), np.full(4, 3.0), np.array([1.0, 8, 8, 1]))
     (slice(1, 3, None), 13.0)
     """
     saved = np.cumsum(old - new)
