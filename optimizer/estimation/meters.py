@@ -1,5 +1,6 @@
 """Filling in the pressures and flows that are not metered, and setting aside the meters that are wrong."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,7 @@ class _Meters:
         return f"{kind} {self.names[i]}"
 
     def amount(self, i: int, value: float) -> str:
-        return f"{value:.2f} bar" if self.is_pressure[i] else f"{value:.0f} × 1000 m³/h"
+        return f"{value:.2f} bar" if self.is_pressure[i] else f"{value:z.0f} × 1000 m³/h"
 
     def reading(self, i: int) -> str:
         return f"The {self.label(i)} reads {self.amount(i, self.values[i])}"
@@ -86,7 +87,7 @@ def reconcile(network: Network, state: State, positions: Positions, forecast: Fo
     equations, values = meters.equations, meters.values
     complete = not np.isnan(values[: equations.flows.stop]).any()
     if not (complete and is_consistent(equations, values, meters.sigmas)):
-        result = _fit_without_bad_meters(meters)
+        result = _without_backflow(meters, _fit_without_bad_meters(meters))
         _report_undetermined(meters, result, positions)
         values = np.where(np.isnan(meters.values), result.values, meters.values)
 
@@ -126,6 +127,20 @@ def _fit_without_bad_meters(meters: _Meters) -> Fit:
         meters.alarm(AlarmCode.METER_SET_ASIDE, "warning", message, i)
     meters.values = readings
     return result
+
+
+def _without_backflow(meters: _Meters, result: Fit) -> Fit:
+    """Where the meters leave a split open, least squares may send gas backwards through a regulator. Hold it at 0."""
+    network, equations, values = meters.network, meters.equations, result.values
+    one_way = np.zeros(equations.size, dtype=bool)
+    regulators = network.station.regulators.values()
+    one_way[equations.flows][network.regulators] = [not arc.reverse_bypass for arc in regulators]
+    one_way &= np.isnan(meters.values)
+    guess_sigmas, noise = meters.guess_sigmas.copy(), network.station.metering.flow_sigma_1000m3_per_h
+    while (flows := np.where(one_way, values, 0)).min() < -noise:
+        one_way[flows.argmin()], guess_sigmas[flows.argmin()] = False, noise / 100
+        values = fit(equations, meters.values, meters.sigmas, meters.guess(), guess_sigmas).values
+    return replace(result, values=values)
 
 
 def _report_undetermined(meters: _Meters, result: Fit, positions: Positions) -> None:

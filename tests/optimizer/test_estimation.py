@@ -125,6 +125,14 @@ def test_a_plan_from_few_meters_costs_about_the_same(case):
     assert sparse.objective.total == approx(full.objective.total, rel=0.02)
 
 
+def test_an_unmetered_regulator_is_not_given_a_backward_flow():
+    data = small.station_data()
+    data["arcs"]["spill"] = small.arc("regulator", "south", "suction", flow_min=0)
+    measured = state(regulators={"spill": "active"}, flows={"inlet": 600})
+    flows = planned(small.Station.parse(data), measured, forecast()).current.flows
+    assert (flows["spill"], flows["tie"]) == approx((0, 600), abs=1)
+
+
 def test_the_gap_to_the_last_plan_is_reported_and_alarmed_when_large():
     previous = planned(STATION, state(), forecast())
     near = planned(STATION, state(5, flow=608), forecast(), previous)
