@@ -53,10 +53,12 @@ class Solver:
         outputs: Outputs = await self._exchange(None, (job.options.time_limit_s or 0) + GRACE_SECONDS)
         return outputs
 
-    def kill(self) -> None:
+    async def kill(self) -> None:
         self.usable = False
         with contextlib.suppress(ProcessLookupError):
             self._process.kill()
+        # Reaped now, since its pipes cannot be closed once the event loop has ended.
+        await self._process.wait()
 
     async def _exchange(self, request: Any, seconds: float) -> Any:
         requests, replies = self._process.stdin, self._process.stdout
@@ -68,10 +70,10 @@ class Solver:
                     await requests.drain()
                 return pickle.loads(await replies.readexactly(*LENGTH.unpack(await replies.readexactly(LENGTH.size))))
         except (OSError, EOFError) as error:
-            self.kill()
+            await self.kill()
             raise SolverError(hung=isinstance(error, TimeoutError)) from None
         except asyncio.CancelledError:
-            self.kill()
+            await self.kill()
             raise
 
 
@@ -103,9 +105,7 @@ class SolverPool:
     async def close(self) -> None:
         for task in self._starting:
             task.cancel()
-        for solver in self._solvers:
-            solver.kill()
-        await asyncio.gather(*self._starting, return_exceptions=True)
+        await asyncio.gather(*self._starting, *(solver.kill() for solver in self._solvers), return_exceptions=True)
 
     def _add_solver(self) -> None:
         task = asyncio.create_task(self._start_solver())
