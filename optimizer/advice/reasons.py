@@ -119,8 +119,11 @@ class Reasons:
 
     def _smoother(self, step: int) -> Reason:
         network, time = self._problem.network, self._problem.times[step]
+        before, after = self._before(step), self._solution.point(step)
         movers = np.concatenate([network.regulators, network.compressors])
-        flows = np.vstack([self._before(step).flow_in, self._solution.flow_in[step:]])[:, movers]
+        if before.mode == after.mode:
+            movers = network.regulators[(before.settings != after.settings)[: len(network.regulators)]]
+        flows = np.vstack([before.flow_in, self._solution.flow_in[step:]])[:, movers]
         reason = Reason(kind="preparation", message="It prepares the station for a later switch.", time=time)
         travel = np.abs(np.diff(flows, axis=0)).sum(axis=0)
         if travel.max(initial=0) < 1:
