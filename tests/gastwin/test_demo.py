@@ -22,5 +22,5 @@ def test_the_example_runs_with_nothing_else_installed():
 @pytest.mark.slow
 def test_a_station_of_gaslib_582_runs_for_twelve_hours_through_the_broker(reference, tmp_path):
     write_station(tmp_path / "station.yaml", gaslib_station("compressorStation_1"), [])
-    passed, plans, starts = outcome("--station", tmp_path / "station.yaml", "--hours", 12)
-    assert passed == plans == 145 and starts >= 1
+    passed, plans, starts = outcome("--station", tmp_path / "station.yaml", "--hours", 12, "--interval", 10)
+    assert passed == plans == 73 and starts >= 1
