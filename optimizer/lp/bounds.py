@@ -1,5 +1,8 @@
 """The bounds that a region of choices puts on the columns and rows."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from optimizer.cost import running_compressors
@@ -16,9 +19,12 @@ from optimizer.lp.settings import (
     Region,
     SettingTables,
 )
+from optimizer.network import Indices, Mask
 from optimizer.problem import Problem
 from optimizer.solution import Point
 from schemas.gas import Array
+
+_MOST_KNOWN_BYTES = 4 << 20
 
 
 class Bounds:
@@ -34,10 +40,15 @@ class Bounds:
         np.minimum.at(upper, layout.limit, problem.pressure_max)
         lower[layout.flow] = lower[layout.outflow] = self._tables.flow_min
         upper[layout.flow] = upper[layout.outflow] = self._tables.flow_max
-        lower[layout.condition] = -np.inf
+        lower[layout.inflow], upper[layout.inflow] = network.inflow_min, network.inflow_max
         self._lower, self._upper = np.tile(lower, (problem.steps, 1)), np.tile(upper, (problem.steps, 1))
         for side in (self._lower, self._upper):
             side[:, layout.law[layout.with_law]] = problem.linearisation.drop_offset[..., layout.with_law]
+        # These get their bounds from the choices alone.
+        chosen = np.concatenate([network.switched, network.free_arcs])
+        unbounded = np.concatenate([layout.flow[chosen], layout.law[chosen], layout.condition])
+        self._lower[:, unbounded], self._upper[:, unbounded] = -np.inf, np.inf
+        self._known: dict[tuple[str, bytes], Array] = {}
         self.set_start(problem.initial)
         self.set_demand(problem.pressure_demand, problem.flow_demand)
         self._exit_limited = np.flatnonzero(np.isfinite(network.exit_pressure_max)).tolist()
@@ -72,29 +83,40 @@ class Bounds:
         self._upper[:, flow] = np.minimum(self._upper[:, flow], highest[:, passive])
 
     def of(self, region: Region) -> tuple[Array, Array]:
-        lower, upper = self._lower.copy(), self._upper.copy()
-        self._bound_elements(region, lower, upper)
-        self._bound_boundaries(region, lower, upper)
+        lower, upper = self._lower, self._upper
+        for limit, choices in (
+            (self._limit_modes, region.modes),
+            (self._limit_settings, region.settings),
+            (self._limit_directions, region.directions),
+        ):
+            low, high = self._limits(limit, choices)
+            lower, upper = np.maximum(lower, low), np.minimum(upper, high)
         if len(self._layout.movers):
             self._free_moves(region, lower, upper)
         return lower, upper
 
-    def _bound_elements(self, region: Region, lower: Array, upper: Array) -> None:
+    def _limits(self, limit: Callable[[Any, Array, Array], None], choices: np.ndarray) -> Array:
+        """What one kind of choice imposes. A search asks for the same few again and again."""
+        if (limits := self._known.get(key := (limit.__name__, choices.tobytes()))) is None:
+            limits = np.empty((2, *self._lower.shape))
+            limits[0], limits[1] = -np.inf, np.inf
+            limit(choices, *limits)
+            if len(self._known) * limits.nbytes > _MOST_KNOWN_BYTES:
+                self._known.clear()
+            self._known[key] = limits
+        return limits
+
+    def _limit_arcs(self, arcs: Indices, bounds: Array, lower: Array, upper: Array) -> None:
+        flow, law = self._layout.flow[arcs], self._layout.law[arcs]
+        lower[:, flow], upper[:, flow] = bounds[..., FLOW_MIN], bounds[..., FLOW_MAX]
+        lower[:, law], upper[:, law] = bounds[..., DROP_MIN], bounds[..., DROP_MAX]
+
+    def _limit_modes(self, modes: Indices, lower: Array, upper: Array) -> None:
         network, layout, tables = self._problem.network, self._layout, self._tables
-        positions = network.mode_settings[region.modes]
-        switched = tables.switched[np.arange(len(network.switched)), positions]
-        free = tables.free[np.arange(len(network.free_arcs)), region.settings]
-        for arcs, bounds in ((network.switched, switched), (network.free_arcs, free)):
-            flow, law = layout.flow[arcs], layout.law[arcs]
-            lower[:, flow], upper[:, flow] = bounds[..., FLOW_MIN], bounds[..., FLOW_MAX]
-            lower[:, law], upper[:, law] = bounds[..., DROP_MIN], bounds[..., DROP_MAX]
-        for k in tables.with_pressure_limits:
-            a = network.free_arcs[k]
-            inlet, outlet = layout.pressure[network.tail[a]], layout.pressure[network.head[a]]
-            lower[:, inlet] = np.maximum(lower[:, inlet], free[:, k, INLET_MIN])
-            upper[:, outlet] = np.minimum(upper[:, outlet], free[:, k, OUTLET_MAX])
+        positions = network.mode_settings[modes]
+        self._limit_arcs(network.switched, tables.switched[np.arange(len(network.switched)), positions], lower, upper)
         if tables.has_arc_directions:
-            sign = network.mode_flow_sign[region.modes]
+            sign = network.mode_flow_sign[modes]
             for flow in (layout.flow, layout.outflow):
                 lower[:, flow] = np.maximum(lower[:, flow], np.where(sign > 0, 0, -np.inf))
                 upper[:, flow] = np.minimum(upper[:, flow], np.where(sign < 0, 0, np.inf))
@@ -103,10 +125,20 @@ class Bounds:
             is_open = positions[:, self._limited_positions] > 0
             upper[:, layout.valve_excess] = np.where(is_open, 0, np.inf)[:, None]
 
-    def _bound_boundaries(self, region: Region, lower: Array, upper: Array) -> None:
-        network, layout, directions = self._problem.network, self._layout, region.directions
-        lower[:, layout.inflow] = np.maximum(network.inflow_min, np.where(directions @ network.exits, -np.inf, 0))
-        upper[:, layout.inflow] = np.minimum(network.inflow_max, np.where(directions @ network.entries, np.inf, 0))
+    def _limit_settings(self, settings: Indices, lower: Array, upper: Array) -> None:
+        network, layout, tables = self._problem.network, self._layout, self._tables
+        free = tables.free[np.arange(len(network.free_arcs)), settings]
+        self._limit_arcs(network.free_arcs, free, lower, upper)
+        for k in tables.with_pressure_limits:
+            a = network.free_arcs[k]
+            inlet, outlet = layout.pressure[network.tail[a]], layout.pressure[network.head[a]]
+            lower[:, inlet] = np.maximum(lower[:, inlet], free[:, k, INLET_MIN])
+            upper[:, outlet] = np.minimum(upper[:, outlet], free[:, k, OUTLET_MAX])
+
+    def _limit_directions(self, directions: Mask, lower: Array, upper: Array) -> None:
+        network, layout = self._problem.network, self._layout
+        lower[:, layout.inflow] = np.where(directions @ network.exits, -np.inf, 0)
+        upper[:, layout.inflow] = np.where(directions @ network.entries, np.inf, 0)
         for b in self._exit_limited:
             limit = np.where(directions @ ~network.exits[:, b], np.inf, network.exit_pressure_max[b])
             item = layout.limit[network.boundary_nodes[b]]
@@ -118,7 +150,7 @@ class Bounds:
     def _free_moves(self, region: Region, lower: Array, upper: Array) -> None:
         network, initial = self._problem.network, self.start
         active = np.vstack([BITS[initial.settings], region.settings])[:, : len(network.regulators)] == ONLY_ACTIVE
-        mode_kept = np.diff(region.modes, prepend=initial.mode) == 0
+        mode_kept = region.modes == np.append(initial.mode, region.modes[:-1])
         priced = np.hstack([active[1:] & active[:-1], running_compressors(network, region.modes) & mode_kept[:, None]])
         steps, movers = np.nonzero(~priced)
         rows = steps[:, None], self._layout.move_row[movers]

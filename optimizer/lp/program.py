@@ -55,6 +55,7 @@ class Program:
         # A configuration's facets become rows when a step first uses it, and are freed while it does not.
         self._facet_rows: dict[tuple[int, int, int], tuple[Indices, Array]] = {}
         self._configured: Indices = np.zeros((problem.steps, len(problem.network.compressors)), dtype=np.intp)
+        self._configured_modes = b""
         self._compressor_positions = [
             problem.network.switched_position[a] for a in problem.network.compressors.tolist()
         ]
@@ -99,13 +100,13 @@ class Program:
         self.highs.changeRowsBounds(len(rows), rows - self.layout.columns, values, values)
 
     def _set_bounds(self, lower: Array, upper: Array) -> None:
-        layout = self.layout
-        steps, items = np.nonzero((lower != self.lower) | (upper != self.upper))
-        low, high, is_column = lower[steps, items], upper[steps, items], items < layout.columns
-        index = np.where(is_column, steps * layout.columns + items, steps * layout.rows + items - layout.columns)
-        for change, which in ((self.highs.changeColsBounds, is_column), (self.highs.changeRowsBounds, ~is_column)):
-            if count := int(np.count_nonzero(which)):
-                change(count, index[which], low[which], high[which])
+        changed, columns = (lower != self.lower) | (upper != self.upper), self.layout.columns
+        for change, items in (
+            (self.highs.changeColsBounds, np.s_[:, :columns]),
+            (self.highs.changeRowsBounds, np.s_[:, columns:]),
+        ):
+            if len(index := changed[items].ravel().nonzero()[0]):
+                change(len(index), index, lower[items].take(index), upper[items].take(index))
         self.lower, self.upper = lower, upper
 
     def _solve(self, cutoff: float) -> float:
@@ -210,6 +211,9 @@ class Program:
 
     def configure(self, modes: Indices) -> None:
         """Put the compressor ranges of these modes in force, adding their rows on first use."""
+        if modes.tobytes() == self._configured_modes:
+            return
+        self._configured_modes = modes.tobytes()
         wanted = self.problem.network.mode_settings[modes][:, self._compressor_positions]
         changes = [
             (t, c, int(self._configured[t, c]), int(wanted[t, c]))

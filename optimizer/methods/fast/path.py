@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from optimizer.network import Indices, Network
+from optimizer.methods.fast.outlook import Outlook
+from optimizer.network import Indices, Mask, Network
 from optimizer.problem import Problem
 from schemas.gas import Array
 
-_FEW_MODES = 200
-_BOUND_STEPS = (0.3, 1.3, 4, 16, math.inf)
+# How far above the relaxation the search looks, in turn, in multiples of a switch's cost.
+_BOUND_STEPS = (1e-6, 0.3, 1.3, 4, 16, math.inf)
 
 
 class SwitchClasses:
@@ -74,29 +75,34 @@ class _Labels:
 
 
 def cheapest_path(
-    problem: Problem, costs: Array, at_least: float = 0.0, at_most: float = math.inf, staying: Array | None = None
+    problem: Problem, costs: Array, guess: float = 0.0, at_most: float = math.inf, staying: Array | None = None
 ) -> tuple[Indices, float] | None:
-    """`costs` is per step and mode, and `staying` is added where the mode is kept. None if there is none in range."""
+    """`costs` is per step and mode, and `staying` is added where the mode is kept. None if all cost over `at_most`.
+
+    `guess` is the cost at which to start looking; it changes the time taken, and not the result.
+    """
     weights, mode = problem.network.station.weights, problem.initial.mode
-    # What is still to pay from a step on, that step included, if starts were free and transitions instant.
-    onward = costs.copy()
-    for step in range(problem.steps - 2, -1, -1):
-        later = onward[step + 1]
-        onward[step] += np.minimum(
-            later if staying is None else later + staying[step + 1], later.min() + weights.mode_change
-        )
-    least = max(
-        at_least,
-        min(onward[0, mode] + (0 if staying is None else staying[0, mode]), onward[0].min() + weights.mode_change),
-    )
+    costs = np.where(_reachable(problem), costs, np.inf)
+    staying = np.zeros_like(costs) if staying is None else staying
+    ahead = Outlook.of(problem, costs, staying)
+    least = min(ahead.being_in[0, mode] + staying[0, mode], ahead.leaving[0, mode])
     if least > at_most or least == math.inf:
         return None
+    least = max(least, guess)
     # A tight bound leaves few labels, so it is raised only as far as needed.
-    for share in _BOUND_STEPS if costs.shape[1] > _FEW_MODES or at_most == math.inf else _BOUND_STEPS[-1:]:
+    for share in _BOUND_STEPS:
         bound = min(least + share * (1 + weights.mode_change + weights.unit_start + 0.05 * abs(least)), at_most)
-        if (found := _search(problem, costs, staying, onward, min(bound, np.finfo(float).max))) or bound == at_most:
+        if (found := _search(problem, costs, staying, ahead, min(bound, np.finfo(float).max))) or bound == at_most:
             break
     return found
+
+
+def _reachable(problem: Problem) -> Mask:
+    """Per step and mode. No detour moves a slow element sooner, unless a listed pair or a switch under way does."""
+    classes, timing, mode = problem.network.cached(SwitchClasses), problem.timing, problem.initial.mode
+    reachable: Mask = timing.fits(np.arange(problem.steps)[:, None], timing.ready, classes.duration_from(mode))
+    reachable[:, mode] = True
+    return reachable | (timing.committed_step >= 0 or classes.has_listed.any())
 
 
 def any_path(problem: Problem) -> bool:
@@ -105,22 +111,21 @@ def any_path(problem: Problem) -> bool:
 
 
 def _search(
-    problem: Problem, costs: Array, staying: Array | None, onward: Array, bound: float
+    problem: Problem, costs: Array, staying: Array, ahead: Outlook, bound: float
 ) -> tuple[Indices, float] | None:
     classes = problem.network.cached(SwitchClasses)
     labels = _Labels(
         np.array([problem.initial.mode]), np.array([problem.timing.ready]), np.zeros(1), np.zeros(1, np.intp)
     )
-    least_switch = (onward.min(axis=1) + problem.network.station.weights.mode_change).tolist()
     history = []
     for step, step_costs in enumerate(costs):
-        kept = labels.cost if staying is None else labels.cost + staying[step, labels.mode]
-        alive = np.flatnonzero(kept + onward[step, labels.mode] <= bound)
+        kept = labels.cost + staying[step, labels.mode]
+        alive = np.flatnonzero(kept + ahead.being_in[step, labels.mode] <= bound)
         modes = labels.mode[alive]
         parts = [_Labels(modes, labels.ready[alive], kept[alive] + step_costs[modes], alive)]
-        if labels.cost.min() + least_switch[step] <= bound:
-            budget = bound - onward[step]
-            switches = [_switches_by_class(problem, classes, step, labels, budget)]
+        if (may_leave := labels.cost + ahead.leaving[step, labels.mode] <= bound).any():
+            budget = bound - ahead.being_in[step]
+            switches = [_switches_by_class(problem, step, labels, may_leave, budget)]
             if classes.has_listed.any():
                 switches += _listed_switches(problem, classes, step, labels, np.flatnonzero(budget > -np.inf))
             for part in switches:
@@ -142,10 +147,10 @@ def _search(
     return np.array(path[::-1]), total
 
 
-def _switches_by_class(problem: Problem, classes: SwitchClasses, step: int, labels: _Labels, budget: Array) -> _Labels:
+def _switches_by_class(problem: Problem, step: int, labels: _Labels, may_leave: Mask, budget: Array) -> _Labels:
     """`budget` is, per mode, the most that may have been spent on arriving in it."""
-    weights, count = problem.network.station.weights, len(budget)
-    can_switch = (labels.cost + weights.mode_change <= budget.max()) & ~classes.has_listed[labels.mode]
+    classes, weights, count = problem.network.cached(SwitchClasses), problem.network.station.weights, len(budget)
+    can_switch = may_leave & ~classes.has_listed[labels.mode]
     fits = problem.timing.fits(step, labels.ready[:, None], classes.durations) & can_switch[:, None]
     label, level = np.nonzero(fits)
     klass = classes.class_of[level, labels.mode[label]]

@@ -54,6 +54,9 @@ class Rollout:
         self._solver = StepSolver(
             problem.one_step(float(np.median(problem.hours))), clock, storage=True, moves=True, elastic=elastic
         )
+        # Rival sequences share their first steps, and with them every solve up to where they part.
+        self._visits: dict[bytes, _Visit | None] = {}
+        self._followers: dict[bytes, tuple[Point, StepBasis] | None] = {}
 
     @property
     def work(self) -> float:
@@ -75,50 +78,61 @@ class Rollout:
                 settings = held[first]
             held_region = None
             for step in range(first, stop if every_step else first + 1):
-                program.set_start(point)
-                if held_region and not thorough and (following := self._follow(held_region, step, point)):
-                    point = following
-                    bases.append(program.bases()[0])
+                if held_region and not thorough and (following := self._follow(step, point, held_region)):
+                    point = following[0]
+                    bases.append(following[1])
                     continue
                 free = Region.open(network, modes[step : step + 1])
                 hours = min(problem.hours[step:stop].sum(), _LOOK_AHEAD_HOURS)
                 rate = None if expected is None else expected[step] / problem.hours[step]
-                visit = self._choose(step, free, settings, rate, hours)
+                visit = self._choose(step, point, free, settings, rate, hours)
                 point, settings = visit.point, visit.settings
                 region.settings[step:stop], region.directions[step:stop] = settings, visit.directions
                 held_region = Region(free.modes, visit.directions[None], settings[None])
                 bases += [visit.basis] * (1 if every_step else stop - first)
         return Walk(region, bases, every_step)
 
-    def _follow(self, region: Region, step: int, before: Point) -> Point | None:
+    def _follow(self, step: int, before: Point, region: Region) -> tuple[Point, StepBasis] | None:
         """The next point with nothing left to choose."""
-        problem, program = self._problem, self._solver.program
-        program.set_demand(problem.pressure_demand[step], problem.flow_demand[step])
-        if program.solve(region) == np.inf:
-            return None
-        values, layout = program.values()[0], program.layout
-        return replace(before, pressure=values[layout.pressure], flow_in=values[layout.flow])
+        problem, program, layout = self._problem, self._solver.program, self._solver.program.layout
+        if (key := _key(step, before, region.directions)) not in self._followers:
+            self._followers[key] = None
+            program.set_start(before)
+            program.set_demand(problem.pressure_demand[step], problem.flow_demand[step])
+            if program.solve(region) < np.inf:
+                values = program.values()[0]
+                point = replace(before, pressure=values[layout.pressure], flow_in=values[layout.flow])
+                self._followers[key] = point, program.bases()[0]
+        return self._followers[key]
 
-    def _choose(self, step: int, free: Region, wanted: Indices, expected: float | None, hours: float) -> _Visit:
+    def _choose(
+        self, step: int, before: Point, free: Region, wanted: Indices, expected: float | None, hours: float
+    ) -> _Visit:
         """The wanted settings, unless others save more over these hours than changing to them costs."""
+
+        def visit(allowed: Indices) -> _Visit | None:
+            if (key := _key(step, before, free.modes, allowed, wanted)) not in self._visits:
+                self._visits[key] = self._visit(step, before, replace(free, settings=allowed[None]), wanted)
+            return self._visits[key]
+
         worthwhile = self._problem.network.station.weights.regulator_mode_change / hours
-        kept = self._visit(step, free, wanted, wanted) if (free.settings & wanted).all() else None
+        kept = visit(wanted) if (free.settings & wanted).all() else None
         if kept and (expected is None or not len(wanted) or kept.rate - expected <= worthwhile):
             return kept
-        if (best := self._visit(step, free, free.settings[0], wanted)) is None:
+        if (best := visit(free.settings[0])) is None:
             raise DeadEndError(step)
         if kept and kept.rate - best.rate <= worthwhile:
             return kept
         for k in np.flatnonzero((best.settings != wanted) & (free.settings[0] & wanted > 0)):
             undone = np.where(np.arange(len(wanted)) == k, wanted, best.settings)
-            other = None if (undone == wanted).all() else self._visit(step, free, undone, wanted)
+            other = None if (undone == wanted).all() else visit(undone)
             if other and other.rate - best.rate <= worthwhile:
                 best = other
         return best
 
-    def _visit(self, step: int, free: Region, allowed: Indices, wanted: Indices) -> _Visit | None:
+    def _visit(self, step: int, before: Point, region: Region, wanted: Indices) -> _Visit | None:
         problem, program = self._problem, self._solver.program
-        region = Region(free.modes, free.directions, allowed[None])
+        program.set_start(before)
         answer = self._solver.solve(
             region, problem.pressure_demand[step], problem.flow_demand[step], with_basis=True, gap=_ROUGH
         )
@@ -135,3 +149,8 @@ class Rollout:
         moves = (values[0] * program.costs[0])[program.layout.move].sum()
         point = replace(optimum.solution.point(0), settings=settings >> 1)
         return _Visit(point, settings, directions, answer.cost - moves, optimum.basis)
+
+
+def _key(step: int, before: Point, *choices: np.ndarray) -> bytes:
+    parts = np.array([step, before.mode]), before.settings, before.pressure, before.flow_in, *choices
+    return b"".join(part.tobytes() for part in parts)

@@ -52,17 +52,17 @@ class Selection:
             bonus = np.zeros_like(prices.lower)
             bonus[np.arange(problem.steps), favourite] = -_FAVOURITE * problem.hours
             surcharge = self._surcharge = Surcharge(bonus, np.zeros_like(bonus))
-        steps, least = np.arange(problem.steps), -math.inf
+        steps, guess = np.arange(problem.steps), -math.inf
         while prices.work + self.work < most_work:
             bound = min([cutoff, *(self.cost_of(path) * (1 + 1e-9) + 1e-6 for path in self._seen[-20:])])
             found = cheapest_path(
-                problem, self._costs(slice(None), slice(None)), least, bound, surcharge.staying if surcharge else None
+                problem, self._costs(slice(None), slice(None)), guess, bound, surcharge.staying if surcharge else None
             )
             self.work += problem.steps * (0.2 + len(problem.network.mode_ids) * 2e-4)
             if found is None:
                 return None
             path, cost = found
-            least = cost - 1
+            guess = cost
             if prices.exact[steps, path].all():
                 return path
             self._seen.append(path.copy())
