@@ -1,6 +1,6 @@
 """Improving the regulator settings of a mode sequence by local search.
 
-A proposal gives one or two regulators another setting. Two cheap bounds, the horizon's duals and a stationary solve,
+A proposal gives one regulator another setting. Two cheap bounds, the horizon's duals and a stationary solve,
 say where that could pay. The horizon is solved with it there, and the best stretch is spliced into the incumbent.
 """
 
@@ -16,9 +16,6 @@ from optimizer.methods.fast.horizon import Horizon, Trial
 from optimizer.methods.fast.prices import Prices
 from optimizer.network import Indices
 from schemas.gas import Array
-
-Flips = tuple[tuple[int, int], ...]
-"""(free arc, setting) pairs."""
 
 _UNLIMITED = 1e9
 
@@ -42,36 +39,28 @@ class RegulatorSearch:
         self._tried: set[bytes] = set()
         self.work = 0.0
 
-    def improve(self, trial: Trial, least_gain: float, may_continue: Callable[[], bool], pairs: bool = True) -> Trial:
+    def improve(self, trial: Trial, least_gain: float, may_continue: Callable[[], bool]) -> Trial:
         while may_continue():
-            proposals = itertools.takewhile(lambda _: may_continue(), self._proposals(trial, least_gain, pairs))
+            proposals = itertools.takewhile(lambda _: may_continue(), self._proposals(trial, least_gain))
             better = next(filter(None, (self._try(trial, settings, least_gain) for settings in proposals)), None)
             if better is None:
                 break
             trial = better
         return trial
 
-    def _proposals(self, trial: Trial, least_gain: float, pairs: bool) -> Iterator[Indices | None]:
+    def _proposals(self, trial: Trial, least_gain: float) -> Iterator[Indices | None]:
         """None comes before each, so that the caller can stop between any two."""
         network, settings = self._problem.network, trial.region.settings
         gains = self._dual_gains(trial)
         possible = network.mode_permits[trial.modes] & (settings[..., None] != BITS)
-        singles = [(int(k), int(s)) for k, s in np.argwhere(possible.any(axis=0))]
         # Settings that the solution nearly obeys already are the likeliest to help.
         distance = np.where(possible, trial.misfits.unrestricted, np.inf).min(axis=0)
-        singles.sort(key=lambda flip: distance[flip])
-        candidates: list[Flips] = [(flip,) for flip in singles]
-        if pairs:
-            both = [pair for pair in itertools.combinations(singles, 2) if pair[0][0] != pair[1][0]]
-            candidates += sorted(both, key=lambda pair: distance[pair[0]] + distance[pair[1]])
-        for flips in candidates:
-            proposal, gain = settings.copy(), np.zeros(len(settings))
-            for k, s in flips:
-                proposal[possible[:, k, s], k] = BITS[s]
-                gain += gains[:, k, s] * possible[:, k, s]
+        for k, s in sorted(np.argwhere(possible.any(axis=0)).tolist(), key=lambda flip: distance[tuple(flip)]):
+            proposal = settings.copy()
+            proposal[possible[:, k, s], k] = BITS[s]
             self.work += 0.15
             yield None
-            yield from self._promising_parts(trial, proposal, gain, least_gain)
+            yield from self._promising_parts(trial, proposal, gains[:, k, s] * possible[:, k, s], least_gain)
 
     def _dual_gains(self, trial: Trial) -> Array:
         """Per step, free arc and setting: the most that changing to it could save."""

@@ -39,7 +39,7 @@ class Search:
         self.horizon = Horizon(problem, clock, elastic=elastic)
         self._rollout = Rollout(problem, clock, elastic=elastic)
         self._trials: list[Trial] = []
-        self._polished: set[tuple[bytes, bytes, bool]] = set()
+        self._polished: set[tuple[bytes, bytes]] = set()
         self._walked: set[bytes] = set()
         self._most_work = math.inf
         self.cut_short = False
@@ -97,8 +97,6 @@ class Search:
                 if self._floor(rival) < self._leader.total - 5 * self._least_gain:
                     self._polish(rival, self._share_of_rest(1 / 2))
         self._polish(self._leader, self._most_work)
-        # Changing two regulators at once seldom pays, so it gets only what is left of the base effort.
-        self._polish(self._leader, _BASE_EFFORT, pairs=True)
 
     def _share_of_rest(self, share: float) -> float:
         return self._work + share * (self._most_work - self._work)
@@ -226,13 +224,13 @@ class Search:
                 return again
         return trial
 
-    def _polish(self, trial: Trial, most_work: float, pairs: bool = False) -> None:
+    def _polish(self, trial: Trial, most_work: float) -> None:
         trial = self._walked_again(trial) if self._work < most_work else trial
-        if (key := (trial.modes.tobytes(), trial.region.settings.tobytes(), pairs)) in self._polished:
+        if (key := (trial.modes.tobytes(), trial.region.settings.tobytes())) in self._polished:
             return
-        relaxed = self._regulators.improve(trial, self._least_gain, lambda: self._work < most_work, pairs)
+        relaxed = self._regulators.improve(trial, self._least_gain, lambda: self._work < most_work)
         if self._work < most_work:
-            self._polished.add((key[0], relaxed.region.settings.tobytes(), pairs))
+            self._polished.add((key[0], relaxed.region.settings.tobytes()))
         if relaxed is not trial:
             self._trials.append(relaxed)
         self._consider(relaxed)
