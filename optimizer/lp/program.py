@@ -45,7 +45,10 @@ class Program:
         self._bounds = Bounds(problem, layout)
         self.matrix, self.costs = matrix.sparse(), matrix.costs()
         self.lower, self.upper = np.zeros((2, problem.steps, layout.size))
-        self.highs = new_highs(simplex_dual_edge_weight_strategy=_DEVEX)
+        # For a single step, factorising afresh is cheaper than carrying the updates of hundreds of solves.
+        self.highs = new_highs(
+            simplex_dual_edge_weight_strategy=_DEVEX, no_unnecessary_rebuild_refactor=problem.steps > 1
+        )
         rows, columns = self.matrix.shape
         self.highs.passModel(
             *(columns, rows, self.matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
