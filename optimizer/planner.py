@@ -117,7 +117,7 @@ class _Planning:
             return self._recommend(*self._solve(method, self._problem), runs=None)
         with self._clock.limited_to(self._clock.limit_s * _SHARE_BEFORE_REFINING):
             problem, result = self._solve(method, expecting_flow(self._problem))
-        found = result.solution, result.bases() if result.bases else None, result.elastic
+        found = result.solution, result.basis, result.elastic
         try:
             with self._clock.stage("refine"), self._clock.limited_to(self._clock.limit_s + _REFINING_GRACE_S):
                 refined = refine(problem, *found, self._clock)

@@ -13,7 +13,8 @@ from optimizer.allowance import NOISE_SIGMAS
 from optimizer.clock import Clock, NoPlanError
 from optimizer.compressors.running import Run, runs_in
 from optimizer.linearisation import Linearisation, nonlinear_error
-from optimizer.lp.program import Program, StepBasis
+from optimizer.lp.basis import Basis
+from optimizer.lp.program import Program
 from optimizer.lp.settings import Region
 from optimizer.problem import Problem
 from optimizer.solution import Solution
@@ -63,7 +64,7 @@ def expecting_flow(problem: Problem) -> Problem:
     return replace(problem, linearisation=replace(linear, friction_in=friction_in, friction_out=friction_out))
 
 
-def refine(problem: Problem, solution: Solution, bases: list[StepBasis] | None, elastic: bool, clock: Clock) -> Refined:
+def refine(problem: Problem, solution: Solution, basis: Basis | None, elastic: bool, clock: Clock) -> Refined:
     network, choices = problem.network, solution.choices
     region, cuts = Region.of(network, choices), list[_Cut]()
     last: Program | None = None
@@ -85,12 +86,12 @@ def refine(problem: Problem, solution: Solution, bases: list[StepBasis] | None, 
                 replace(problem, linearisation=tangent), clock, storage=True, moves=True, elastic=gives_way
             )
             program.configure(choices.modes)
-            if bases and last is None and gives_way == elastic:
-                program.start_from(choices.modes, bases, feasible=False)
+            if basis and last is None and gives_way == elastic:
+                program.start_from(choices.modes, basis.by_step, feasible=False)
             for cut in cuts:
                 program.add_row(cut.step, cut.arc, cut.row)
             if last and gives_way == elastic:
-                program.continue_from(last)
+                program.continue_from(last.basis())
             if cautious:
                 program.keep_flows_near(solution.flow_in, _safe_moves(problem, solution))
             if program.solve(region) < math.inf:
@@ -102,11 +103,11 @@ def refine(problem: Problem, solution: Solution, bases: list[StepBasis] | None, 
     raise RefinementError(f"refinement did not settle in {_MOST_ROUNDS} rounds")
 
 
-def unrefined(problem: Problem, solution: Solution, bases: list[StepBasis] | None, elastic: bool) -> Solution | None:
+def unrefined(problem: Problem, solution: Solution, basis: Basis | None, elastic: bool) -> Solution | None:
     """The same choices in this problem's linear model, for when there is no time to refine them or to search again."""
     program, choices = Program(problem, Clock(), storage=True, moves=True, elastic=elastic), solution.choices
-    if bases:
-        program.start_from(choices.modes, bases, feasible=False)
+    if basis:
+        program.start_from(choices.modes, basis.by_step, feasible=False)
     solved = program.solve(Region.of(problem.network, choices)) < math.inf
     return program.solution(choices, program.values()) if solved else None
 

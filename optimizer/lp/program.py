@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import chain
 from typing import Any
 
 import highspy
@@ -12,6 +10,7 @@ from scipy.sparse import csr_array
 
 from optimizer.clock import Clock
 from optimizer.highs import Outcome, new_highs, outcome_of, set_options
+from optimizer.lp.basis import NO_FACETS, Basis, StepBasis, stacked
 from optimizer.lp.bounds import Bounds
 from optimizer.lp.layout import Layout
 from optimizer.lp.matrix import Matrix
@@ -23,16 +22,7 @@ from schemas.gas import Array
 
 # Steepest-edge weights cost more to set up for a given basis than they save in a short re-solve.
 _DEVEX = 1
-_NO_FACETS = np.zeros(0, dtype=np.intp), np.zeros((0, 4))
 _DUAL, _PRIMAL = 1, 4
-
-
-@dataclass(frozen=True)
-class StepBasis:
-    columns: list[Any]
-    rows: list[Any]
-    facets: list[list[Any]]
-    """Per compressor station."""
 
 
 class Program:
@@ -131,37 +121,23 @@ class Program:
 
     def values(self) -> Array:
         """Per step and column, from the last solve."""
-        return np.array(self.highs.getSolution().col_value).reshape(self.problem.steps, -1)
+        return np.fromiter(self.highs.getSolution().col_value, float, self.costs.size).reshape(self.problem.steps, -1)
 
     def solution(self, choices: Choices, values: Array) -> Solution:
         layout = self.layout
         parts = (layout.pressure, layout.flow, layout.outflow, layout.inflow)
         return Solution(choices, *(values[:, columns] for columns in parts))
 
-    def duals(self) -> Array:
-        """Per step and item of the layout, from the last solve."""
-        solution, steps = self.highs.getSolution(), self.problem.steps
-        rows = np.array(solution.row_dual[: self.matrix.shape[0]])
-        return np.hstack([np.array(solution.col_dual).reshape(steps, -1), rows.reshape(steps, -1)])
+    def duals(self) -> Callable[[], Array]:
+        """Per step and item of the layout, from the last solve. They are slow to read and seldom needed."""
+        solution, steps, rows = self.highs.getSolution(), self.problem.steps, self.matrix.shape[0]
+        return lambda: np.hstack(
+            [np.reshape(part, (steps, -1)) for part in (solution.col_dual, solution.row_dual[:rows])]
+        )
 
-    def bases(self) -> list[StepBasis]:
-        """The last solve's basis, cut into steps."""
-        return self.bases_later()()
-
-    def bases_later(self) -> Callable[[], list[StepBasis]]:
-        """The same, but the slow part waits until it is needed."""
-        basis, configured, layout = self.highs.getBasis(), self._configured.tolist(), self.layout
-
-        def cut() -> list[StepBasis]:
-            columns, rows, bases = basis.col_status, basis.row_status, []
-            for step, settings in enumerate(configured):
-                indices = (self._facet_rows.get((step, c, s), _NO_FACETS)[0] for c, s in enumerate(settings))
-                facets: list[Any] = [rows[index[0] : index[-1] + 1] if len(index) else [] for index in indices]
-                own_columns = columns[step * layout.columns : (step + 1) * layout.columns]
-                bases.append(StepBasis(own_columns, rows[step * layout.rows : (step + 1) * layout.rows], facets))
-            return bases
-
-        return cut
+    def basis(self) -> Basis:
+        """That of the last solve."""
+        return Basis(self.highs.getBasis(), self.highs.getNumRow(), self.layout, self._configured, self._facet_rows)
 
     def add_row(self, step: int, a: int, row: Array) -> None:
         """A further limit on an arc's (inlet, outlet, flow, 1), at most zero."""
@@ -175,28 +151,17 @@ class Program:
         """Stack one basis per step. The steps are only loosely coupled, so the stack is close to optimal."""
         self.configure(modes)
         self._region = None
-        rows = list(chain.from_iterable(basis.rows for basis in bases))
-        rows += [highspy.HighsBasisStatus.kBasic] * (self.highs.getNumRow() - len(rows))
-        for step, basis in enumerate(bases):
-            for (index, _), statuses in zip(self.facet_rows(step), basis.facets, strict=True):
-                if statuses:
-                    rows[index[0] : index[-1] + 1] = statuses
-        stacked = highspy.HighsBasis()
-        stacked.col_status, stacked.row_status = list(chain.from_iterable(basis.columns for basis in bases)), rows
-        stacked.valid, stacked.alien = True, False
-        self.highs.setBasis(stacked)
+        facets = [[index for index, _ in self.facet_rows(step)] for step in range(len(bases))]
+        self.highs.setBasis(stacked(bases, facets, self.highs.getNumRow()))
         self._strategy = _PRIMAL if feasible else _DUAL
 
-    def continue_from(self, earlier: "Program") -> None:
-        """Take the basis of a program whose rows are the first of ours."""
-        basis = earlier.highs.getBasis()
-        added = self.highs.getNumRow() - earlier.highs.getNumRow()
-        basis.row_status = [*basis.row_status, *[highspy.HighsBasisStatus.kBasic] * added]
-        self.highs.setBasis(basis)
+    def continue_from(self, basis: Basis) -> None:
+        """The basis is one of our own, or of a program whose rows are the first of ours."""
+        self.highs.setBasis(basis.for_rows(self.highs.getNumRow()))
 
     def facet_rows(self, step: int) -> list[tuple[Indices, Array]]:
         """Per compressor station: the rows in force and their facets."""
-        return [self._facet_rows.get((step, c, s), _NO_FACETS) for c, s in enumerate(self._configured[step].tolist())]
+        return [self._facet_rows.get((step, c, s), NO_FACETS) for c, s in enumerate(self._configured[step].tolist())]
 
     def _run(self, **options: Any) -> Outcome:
         # HiGHS counts its time limit over all of an instance's runs.
@@ -227,7 +192,7 @@ class Program:
         self._add_facets([(t, c, new) for t, c, _, new in changes if (t, c, new) not in self._facet_rows])
         rows, limits = [], []
         for step, c, old, new in changes:
-            freed, _ = self._facet_rows.get((step, c, old), _NO_FACETS)
+            freed, _ = self._facet_rows.get((step, c, old), NO_FACETS)
             enforced, facets = self._facet_rows[step, c, new]
             rows += [freed, enforced]
             limits += [np.full(len(freed), np.inf), -facets[:, 3]]
@@ -243,7 +208,7 @@ class Program:
             a = int(network.compressors[c])
             name = network.station.switched_elements[network.arc_ids[a]].settings[setting]
             runs = name in network.ranges[a].configurations
-            facets = self.problem.linearisation.facets(a, name, step) if runs else _NO_FACETS[1]
+            facets = self.problem.linearisation.facets(a, name, step) if runs else NO_FACETS[1]
             columns.append(np.tile(self._point_columns(step, a), len(facets)))
             values.append(facets[:, :3].ravel())
             self._facet_rows[step, c, setting] = np.arange(row, row + len(facets)), facets

@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from optimizer.clock import Clock
+from optimizer.lp.basis import Basis
 from optimizer.lp.branching import Misfits, split
-from optimizer.lp.program import Program, StepBasis
+from optimizer.lp.program import Program
 from optimizer.lp.settings import Region
 from optimizer.problem import Problem
 from optimizer.solution import Solution
@@ -24,7 +25,7 @@ class Optimum:
     region: Region
     values: Array
     misfits: Misfits
-    basis: StepBasis | None
+    basis: Basis | None
 
     @cached_property
     def solution(self) -> Solution:
@@ -82,7 +83,7 @@ class StepSolver:
                     stack += reversed(children)
                     continue
                 best = StepAnswer(
-                    cost, Optimum(program, node, values, misfits, program.bases()[0] if with_basis else None)
+                    cost, Optimum(program, node, values, misfits, program.basis() if with_basis else None)
                 )
             else:
                 abandoned = min(abandoned, cost)

@@ -1,9 +1,8 @@
 """What every method takes and returns."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
-from optimizer.lp.program import StepBasis
+from optimizer.lp.basis import Basis
 from optimizer.solution import Choices, Solution
 
 
@@ -30,7 +29,7 @@ class Result:
     solution: Solution
     warm_started: bool = False
     lower_bound: float | None = None
-    bases: Callable[[], list[StepBasis]] | None = None
+    basis: Basis | None = None
     """Of the horizon's program, for refinement to start from."""
     elastic: bool = False
     unchanged: bool = False

@@ -29,7 +29,7 @@ def _solve(problem: Problem, warm: WarmStart | None, clock: Clock, *, elastic: b
         with clock.stage("warm_start"):
             published = search.resume(warm.choices)
         if published and warm.still_stands(published.total):
-            return Result(published.solution, warm_started=True, bases=published.bases, elastic=elastic, unchanged=True)
+            return Result(published.solution, warm_started=True, basis=published.basis, elastic=elastic, unchanged=True)
     try:
         trial = search.first_plan(warm.choices if warm else None, clock.limit_s * _SELECTION_SHARE)
     except LimitsTooTightError:
@@ -45,7 +45,7 @@ def _solve(problem: Problem, warm: WarmStart | None, clock: Clock, *, elastic: b
     return Result(
         best.solution,
         warm_started=warm is not None,
-        bases=best.bases,
+        basis=best.basis,
         elastic=elastic,
         rough=search.cut_short and best is not published,
     )

@@ -8,9 +8,10 @@ import numpy as np
 
 from optimizer.clock import Clock
 from optimizer.cost import step_costs
+from optimizer.lp.basis import Basis
 from optimizer.lp.branching import TOLERANCE, Misfits
 from optimizer.lp.matrix import EXCESS_PRICE
-from optimizer.lp.program import Program, StepBasis
+from optimizer.lp.program import Program
 from optimizer.lp.settings import BITS, Region
 from optimizer.network import Indices
 from optimizer.problem import Problem
@@ -27,12 +28,12 @@ class Trial:
     region: Region
     solution: Solution
     misfits: Misfits
-    duals: Array
+    duals: Callable[[], Array]
     costs: dict[str, Array]
     excess: Array
     """Per step, the price of pressure limits that gave way."""
     total: float
-    bases: Callable[[], list[StepBasis]]
+    basis: Basis
 
     @property
     def modes(self) -> Indices:
@@ -61,6 +62,7 @@ class Horizon:
         self.program = Program(problem, clock, storage=True, moves=True, elastic=elastic)
         self.best: Trial | None = None
         """The cheapest plan seen so far."""
+        self._last: Trial | None = None
 
     def regulator_changes(self, settings: Indices, before: Indices | None = None) -> Array:
         """Per step, the cost of changing to these settings. Both are bits."""
@@ -69,18 +71,27 @@ class Horizon:
         changes: Array = (settings != earlier)[:, : len(network.regulators)].sum(axis=1)
         return changes * network.station.weights.regulator_mode_change
 
-    def solve(self, region: Region, cutoff: float = math.inf) -> Trial | None:
-        """Modes and settings must be decided. None if there is no solution below the cutoff."""
+    def solve(self, region: Region, cutoff: float = math.inf, near: Trial | None = None) -> Trial | None:
+        """Modes and settings must be decided. None if there is no solution below the cutoff.
+
+        `near` is a trial with these modes. Its basis is a better start than that of a rival which was solved since.
+        """
         problem, program, layout = self.problem, self.program, self.program.layout
         fixed = problem.switching_cost(region.modes) + self.regulator_changes(region.settings).sum()
-        if fixed >= cutoff or (cost := program.solve(region, cutoff - fixed)) == math.inf:
+        if fixed >= cutoff:
+            return None
+        if near and near is not self._last:
+            program.configure(region.modes)
+            program.continue_from(near.basis)
+        self._last = None
+        if (cost := program.solve(region, cutoff - fixed)) == math.inf:
             return None
         values = program.values()
         misfits = Misfits.of(problem.network, layout, region, values)
         solution = program.solution(misfits.nearest(region), values)
         excess = values[:, layout.pressure_excess].sum(axis=(1, 2)) + values[:, layout.valve_excess].sum(axis=(1, 2))
         costs = step_costs(problem, solution)
-        trial = Trial(
+        self._last = trial = Trial(
             region,
             solution,
             misfits,
@@ -88,7 +99,7 @@ class Horizon:
             costs,
             EXCESS_PRICE * excess,
             cost + fixed,
-            program.bases_later(),
+            program.basis(),
         )
         if trial.is_plan and (self.best is None or trial.total < self.best.total):
             self.best = trial
@@ -104,6 +115,6 @@ class Horizon:
             undecided = (misfit.min(axis=1, keepdims=True) > TOLERANCE) | (round_number == _DIVE_ROUNDS)
             nearest = misfit.argmin(axis=1)[:, None] == np.arange(misfit.shape[1])
             current = self.solve(
-                Region(region.modes, np.where(undecided, nearest, region.directions), region.settings), cutoff
+                Region(region.modes, np.where(undecided, nearest, region.directions), region.settings), cutoff, current
             )
         return current

@@ -37,16 +37,13 @@ class RegulatorSearch:
     def __init__(self, horizon: Horizon, prices: Prices) -> None:
         self._horizon, self._prices, self._problem = horizon, prices, horizon.problem
         self._tried: set[bytes] = set()
+        self._turns: dict[bytes, Array] = {}
         self.work = 0.0
 
-    def improve(self, trial: Trial, least_gain: float, may_continue: Callable[[], bool]) -> Trial:
-        while may_continue():
-            proposals = itertools.takewhile(lambda _: may_continue(), self._proposals(trial, least_gain))
-            better = next(filter(None, (self._try(trial, settings, least_gain) for settings in proposals)), None)
-            if better is None:
-                break
-            trial = better
-        return trial
+    def improved(self, trial: Trial, least_gain: float, may_continue: Callable[[], bool]) -> Trial | None:
+        """The first cheaper trial that a proposal leads to."""
+        proposals = itertools.takewhile(lambda _: may_continue(), self._proposals(trial, least_gain))
+        return next(filter(None, (self._try(trial, settings, least_gain) for settings in proposals)), None)
 
     def _proposals(self, trial: Trial, least_gain: float) -> Iterator[Indices | None]:
         """None comes before each, so that the caller can stop between any two."""
@@ -55,7 +52,11 @@ class RegulatorSearch:
         possible = network.mode_permits[trial.modes] & (settings[..., None] != BITS)
         # Settings that the solution nearly obeys already are the likeliest to help.
         distance = np.where(possible, trial.misfits.unrestricted, np.inf).min(axis=0)
-        for k, s in sorted(np.argwhere(possible.any(axis=0)).tolist(), key=lambda flip: distance[tuple(flip)]):
+        # What has just failed for this sequence is unlikely to help after one other change, so it waits its turn.
+        turns = self._turns.setdefault(trial.modes.tobytes(), np.zeros(distance.shape))
+        flips = np.argwhere(possible.any(axis=0)).tolist()
+        for k, s in sorted(flips, key=lambda flip: (turns[*flip], distance[*flip])):
+            turns[k, s] += 1
             proposal = settings.copy()
             proposal[possible[:, k, s], k] = BITS[s]
             self.work += 0.15
@@ -65,9 +66,9 @@ class RegulatorSearch:
     def _dual_gains(self, trial: Trial) -> Array:
         """Per step, free arc and setting: the most that changing to it could save."""
         network, layout = self._problem.network, self._horizon.program.layout
-        limits, arcs = network.cached(SettingTables).single, network.free_arcs
-        terms = least_terms(trial.duals[:, layout.flow[arcs], None], limits[..., FLOW_MIN], limits[..., FLOW_MAX])
-        terms += least_terms(trial.duals[:, layout.law[arcs], None], limits[..., DROP_MIN], limits[..., DROP_MAX])
+        limits, arcs, duals = network.cached(SettingTables).single, network.free_arcs, trial.duals()
+        terms = least_terms(duals[:, layout.flow[arcs], None], limits[..., FLOW_MIN], limits[..., FLOW_MAX])
+        terms += least_terms(duals[:, layout.law[arcs], None], limits[..., DROP_MIN], limits[..., DROP_MAX])
         gains = np.take_along_axis(terms, trial.solution.choices.settings[..., None], axis=2) - terms
         # Leaving active also frees the operating point, which the duals of its bounds do not show.
         gains = np.where(trial.region.settings[..., None] == ONLY_ACTIVE, _UNLIMITED, np.clip(gains, 0, _UNLIMITED))
@@ -142,4 +143,4 @@ class RegulatorSearch:
         if (key := trial.modes.tobytes() + settings.tobytes()) in self._tried:
             return None
         self._tried.add(key)
-        return self._horizon.solve(Region(trial.modes, trial.region.directions, settings), cutoff)
+        return self._horizon.solve(Region(trial.modes, trial.region.directions, settings), cutoff, trial)

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from optimizer.clock import Clock
+from optimizer.lp.basis import Basis, StepBasis
 from optimizer.lp.branching import TOLERANCE, Misfits
-from optimizer.lp.program import StepBasis
 from optimizer.lp.settings import BITS, Region
 from optimizer.lp.step import StepSolver
 from optimizer.network import Indices, Mask
@@ -45,7 +45,7 @@ class _Visit:
     directions: Mask
     rate: float
     """The cost per hour, without the moves, which are paid once."""
-    basis: StepBasis
+    basis: Basis
 
 
 class Rollout:
@@ -89,7 +89,7 @@ class Rollout:
                 point, settings = visit.point, visit.settings
                 region.settings[step:stop], region.directions[step:stop] = settings, visit.directions
                 held_region = Region(free.modes, visit.directions[None], settings[None])
-                bases += [visit.basis] * (1 if every_step else stop - first)
+                bases += visit.basis.by_step * (1 if every_step else stop - first)
         return Walk(region, bases, every_step)
 
     def _follow(self, step: int, before: Point, region: Region) -> tuple[Point, StepBasis] | None:
@@ -102,7 +102,7 @@ class Rollout:
             if program.solve(region) < np.inf:
                 values = program.values()[0]
                 point = replace(before, pressure=values[layout.pressure], flow_in=values[layout.flow])
-                self._followers[key] = point, program.bases()[0]
+                self._followers[key] = point, program.basis().by_step[0]
         return self._followers[key]
 
     def _choose(

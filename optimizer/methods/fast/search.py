@@ -1,14 +1,16 @@
 """The search over mode sequences: the stationary optimum first, then rivals judged in the transient model."""
 
 import contextlib
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
 
 from optimizer.clock import Clock, NoPlanError, OutOfTimeError
 from optimizer.lp.settings import BITS
+from optimizer.methods.fast.budget import Budget
 from optimizer.methods.fast.horizon import Horizon, Trial
 from optimizer.methods.fast.prices import Prices
 from optimizer.methods.fast.recombination import recombinations
@@ -25,8 +27,6 @@ from schemas.base import format_time
 _LEAST_GAIN = 0.002
 _MOST_DEAD_ENDS = 50
 _CALM_SAMPLES = 4
-# The local search may do the first, plus as much as the first plan took. See `Program.work` for the unit.
-_BASE_EFFORT, _MOST_EFFORT = 300.0, 1500.0
 
 
 class LimitsTooTightError(NoPlanError):
@@ -41,7 +41,6 @@ class Search:
         self._trials: list[Trial] = []
         self._polished: set[tuple[bytes, bytes]] = set()
         self._walked: set[bytes] = set()
-        self._most_work = math.inf
         self.cut_short = False
         """Time ran out before the modes were selected."""
 
@@ -80,34 +79,33 @@ class Search:
         raise LimitsTooTightError(f"no operation mode{when} has a state within the flow limits and compressor ranges")
 
     def improve(self, trial: Trial) -> None:
-        """Look for cheaper plans until the effort is spent. The best is `horizon.best`."""
-        self._most_work = self._work + min(_BASE_EFFORT + self._work, _MOST_EFFORT)
+        """Look for cheaper plans in several ways, each until it stops finding any. The best is `horizon.best`."""
+        self._budget = Budget(lambda: self._work)
         self._leader = min(trial, *self._trials, key=lambda other: other.total)
         may_switch = self._leader.total > self._problem.network.station.weights.mode_change
         if may_switch:
-            self._judge_all(self._by_surcharges(), self._share_of_rest(1 / 2))
-        self._polish(self._leader, self._share_of_rest(1 / 2))
+            self._judge_all(self._by_surcharges())
+        self._polish([self._leader])
         if may_switch:
-            self._judge_all(self._by_recombination(), self._share_of_rest(1 / 2))
-            # Another sequence may overtake the leader once its regulators let the trapped gas out.
-            by_sequence = {
-                other.modes.tobytes(): other for other in sorted(self._trials, key=lambda other: -other.total)
-            }
-            for rival in sorted(by_sequence.values(), key=lambda other: other.total):
-                if self._floor(rival) < self._leader.total - 5 * self._least_gain:
-                    self._polish(rival, self._share_of_rest(1 / 2))
-        self._polish(self._leader, self._most_work)
+            self._judge_all(self._by_recombination())
+            self._polish(self._hopeful_rivals(), share=0.5)
+            self._polish([self._leader])
 
-    def _share_of_rest(self, share: float) -> float:
-        return self._work + share * (self._most_work - self._work)
+    def _hopeful_rivals(self) -> Iterator[Trial]:
+        """Another sequence may overtake the leader once its regulators let the trapped gas out."""
+        by_sequence = {other.modes.tobytes(): other for other in sorted(self._trials, key=lambda other: -other.total)}
+        for rival in sorted(by_sequence.values(), key=lambda other: other.total):
+            if self._floor(rival) < self._leader.total - 5 * self._least_gain:
+                yield rival
 
     def _floor(self, trial: Trial) -> float:
         """What a sequence might cost with the best of settings."""
         stationary = self._prices.lower[np.arange(len(trial.modes)), trial.modes]
         return trial.total - trial.regulator_costs - float(np.maximum(trial.slack - stationary, 0).sum())
 
-    def _judge_all(self, sequences: Iterator[Indices], most_work: float) -> None:
-        while self._work < most_work and (modes := next(sequences, None)) is not None:
+    def _judge_all(self, sequences: Iterator[Indices]) -> None:
+        self._budget.renew()
+        while self._budget.lasts() and (modes := next(sequences, None)) is not None:
             try:
                 if rival := self._judge(modes, self._leader.region.settings):
                     self._consider(rival)
@@ -118,6 +116,7 @@ class Search:
         if trial.total < self._leader.total - self._least_gain / 2 and self.horizon.best:
             self.horizon.decide_directions(trial, self.horizon.best.total)
             self._leader = trial
+            self._budget.renew()
 
     @cached_property
     def _prices(self) -> Prices:
@@ -190,8 +189,9 @@ class Search:
     def _by_surcharges(self) -> Iterator[Indices]:
         seen = {trial.modes.tobytes() for trial in self._trials}
         while True:
-            effort = (self._most_work - self._work) / 2
-            modes = self._selection.cheapest(self._leader.total - self._least_gain, self._surcharge(), effort)
+            modes = self._selection.cheapest(
+                self._leader.total - self._least_gain, self._surcharge(), self._budget.left
+            )
             if modes is None or modes.tobytes() in seen:
                 return
             seen.add(modes.tobytes())
@@ -224,13 +224,17 @@ class Search:
                 return again
         return trial
 
-    def _polish(self, trial: Trial, most_work: float) -> None:
-        trial = self._walked_again(trial) if self._work < most_work else trial
-        if (key := (trial.modes.tobytes(), trial.region.settings.tobytes())) in self._polished:
-            return
-        relaxed = self._regulators.improve(trial, self._least_gain, lambda: self._work < most_work)
-        if self._work < most_work:
-            self._polished.add((key[0], relaxed.region.settings.tobytes()))
-        if relaxed is not trial:
-            self._trials.append(relaxed)
-        self._consider(relaxed)
+    def _polish(self, trials: Iterable[Trial], share: float = 1.0) -> None:
+        self._budget.renew(share)
+        for trial in itertools.takewhile(lambda _: self._budget.lasts(), trials):
+            best = self._walked_again(trial)
+            if (key := (best.modes.tobytes(), best.region.settings.tobytes())) in self._polished:
+                continue
+            while better := self._regulators.improved(best, self._least_gain, self._budget.lasts):
+                best = better
+                self._trials.append(best)
+                if best.total < self._leader.total:
+                    self._budget.renew()
+            if self._budget.lasts():
+                self._polished.add((key[0], best.region.settings.tobytes()))
+            self._consider(best)
