@@ -4,6 +4,7 @@ import json
 import multiprocessing
 import os
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +32,8 @@ def measure(section: str, tasks: Sequence[Task], done: Sequence[Row] = ()) -> li
         bar = progress.add_task(section, total=len(tasks), completed=len(rows))
         for label, function, arguments in tasks[len(rows) :]:
             progress.update(bar, description=f"{section}: {label}")
-            with multiprocessing.get_context("spawn").Pool(1) as pool:
-                rows.append(pool.apply(function, arguments))
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+                rows.append(pool.submit(function, *arguments).result())
             print(json.dumps(rows[-1]), file=log, flush=True)
             progress.advance(bar)
     return rows

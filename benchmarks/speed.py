@@ -9,15 +9,15 @@ from benchmarks.solves import solve_case
 HORIZONS = ("12", "24", "48", "96")
 PLOT = Path(__file__).parents[1] / "docs" / "performance.png"
 # The ratio that matters is taken at 24 steps, so the baseline gets the most time there.
-_LIMITS = {"paper": {"12": 150, "24": 400, "48": 15, "96": 15}, "full": dict.fromkeys(HORIZONS, 5)}
+_LIMITS = {"paper": {"12": 150, "24": 400, "48": 60, "96": 60}, "full": dict.fromkeys(HORIZONS, 20)}
 
 
 def tasks() -> list[Task]:
+    """A case's solves follow one another, so that a machine whose speed drifts treats the methods alike."""
     found: list[Task] = []
-    for method in ("paper", "full", "fast"):
-        for horizon in HORIZONS:
-            numbers = (1, 2, 3) if horizon in ("12", "24") and method != "full" else (1,)
-            for case in lettered_cases(numbers) + gaslib_cases():
+    for horizon in ("24", "12", "48", "96"):
+        for case in lettered_cases((1, 2, 3) if horizon in ("12", "24") else (1,)) + gaslib_cases():
+            for method in ("fast", "paper", "full")[: 3 if case.number == 1 else 2]:
                 limit = _LIMITS.get(method, {}).get(horizon)
                 found.append((f"{case.name}, {method}, {horizon} steps", solve_case, (case, method, horizon, limit)))
     return found

@@ -23,7 +23,7 @@ from schemas.gas import Array
 # Half of what the check allows.
 _TOLERANCE_BAR = 0.005
 _MOST_ROUNDS = 25
-# From this round on, flows may move only so far that the next linearisation is sure to hold.
+# From this round on, unless the error is halving, flows may move only so far that the next linearisation must hold.
 _FREE_ROUNDS = 4
 # Shares of a machine's range: a cut aims for the first, and the second survives rounding.
 _AIMED_MARGIN, _LEAST_MARGIN = 1e-3, 2e-5
@@ -68,19 +68,20 @@ def refine(problem: Problem, solution: Solution, basis: Basis | None, elastic: b
     network, choices = problem.network, solution.choices
     region, cuts = Region.of(network, choices), list[_Cut]()
     last: Program | None = None
+    error = math.inf
     for round_number in range(_MOST_ROUNDS):
         values = solution.pressure, solution.flow_in, solution.flow_out
         runs = list(runs_in(network, solution))
         new_cuts = [cut for run in runs for cut in _cuts(run)]
-        if not new_cuts and _drop_error(problem, solution) <= _TOLERANCE_BAR:
+        error_before, error = error, _drop_error(problem, solution)
+        if not new_cuts and error <= _TOLERANCE_BAR:
             return Refined(solution, runs)
         clock.check()
         cuts += new_cuts
         tangent = problem.linearisation.tangent_at(*values)
         # Each attempt gives up more: first the limit on moves, then the pressure limits.
-        attempts = (
-            [(True, elastic)] * (round_number >= _FREE_ROUNDS) + [(False, elastic)] + [(False, True)] * (not elastic)
-        )
+        stalling = round_number >= _FREE_ROUNDS and (bool(new_cuts) or error > error_before / 2)
+        attempts = [(True, elastic)] * stalling + [(False, elastic)] + [(False, True)] * (not elastic)
         for cautious, gives_way in attempts:
             program = Program(
                 replace(problem, linearisation=tangent), clock, storage=True, moves=True, elastic=gives_way

@@ -52,7 +52,7 @@ class Search:
         ):
             return None
         with self._clock.limited_to(math.inf), contextlib.suppress(DeadEndError):
-            trial = self._judge(published.modes, settings, choose=False)
+            trial = self._judge(published.modes, settings, published=published)
             return trial and self.horizon.decide_directions(trial)
         return None
 
@@ -165,12 +165,19 @@ class Search:
                     return self._selection.most_credible()
 
     def _judge(
-        self, modes: Indices, held: Indices | None, *, choose: bool = True, thorough: bool = False
+        self, modes: Indices, held: Indices | None, *, published: Choices | None = None, thorough: bool = False
     ) -> Trial | None:
-        """Solve a sequence with first settings, which follow the `held` ones unless it pays to choose others."""
-        expected = self._prices.lower[np.arange(len(modes)), modes] if choose else None
+        """Solve a sequence with first settings, which follow the `held` ones unless it pays to choose others.
+
+        A `published` plan keeps its settings, and may keep its flow directions whatever the walk makes of them.
+        """
+        steps = np.arange(len(modes))
+        expected = None if published else self._prices.lower[steps, modes]
         for every_step in (False, True)[thorough:]:
             walk = self._rollout.walk(modes, expected, held, every_step)
+            if published:
+                allowed = self._problem.network.mode_directions[modes, published.directions]
+                walk.region.directions[steps, published.directions] |= allowed
             self.horizon.program.start_from(modes, walk.bases, feasible=walk.every_step)
             if trial := self.horizon.solve(walk.region):
                 self._trials.append(trial)
