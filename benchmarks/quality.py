@@ -4,10 +4,10 @@ from benchmarks.cases import Case
 from benchmarks.harness import Row, Task, table
 from benchmarks.solves import solve_case
 
-_COUNTS = {"A": 9, "B": 9, "C": 6, "D": 3, "E": 3, "F": 2, "G": 2}
+_COUNTS = {"A": 15, "B": 15, "C": 9, "D": 6, "E": 6, "F": 3, "G": 3}
 _FIRST_SEED = 1000
 # The full model is tried only where it has a chance of proving an optimum in this time.
-_PROVABLE, _FULL_SECONDS, _PAPER_SECONDS = "ABCD", 20, 40
+_PROVABLE, _FULL_SECONDS, _PAPER_SECONDS = "ABCD", 20, 120
 
 
 def compare(case: Case) -> Row:
