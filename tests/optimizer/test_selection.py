@@ -15,7 +15,7 @@ from optimizer.methods import paper
 from optimizer.methods.fast.path import cheapest_path
 from optimizer.methods.fast.prices import Prices
 from optimizer.methods.fast.selection import Selection
-from optimizer.methods.neighbours import convex_combination
+from optimizer.methods.paper.improvement import convex_combination
 from optimizer.methods.paper.stationary import StationaryCosts
 from optimizer.network import network_of
 from optimizer.problem import build_problem

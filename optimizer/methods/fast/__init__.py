@@ -3,8 +3,10 @@
 import contextlib
 
 from optimizer.clock import Clock, NoPlanError, OutOfTimeError
+from optimizer.methods.fast.first_plan import FirstPlan, LimitsTooTightError
+from optimizer.methods.fast.improvement import Improvement
+from optimizer.methods.fast.judge import Judge
 from optimizer.methods.fast.path import any_path
-from optimizer.methods.fast.search import LimitsTooTightError, Search
 from optimizer.methods.result import Result, WarmStart
 from optimizer.problem import Problem
 
@@ -23,22 +25,22 @@ def solve(problem: Problem, warm: WarmStart | None, clock: Clock) -> Result:
 
 def _solve(problem: Problem, warm: WarmStart | None, clock: Clock, *, elastic: bool) -> Result:
     with clock.stage("prepare"):
-        search = Search(problem, clock, elastic=elastic)
-    published = None
+        judge = Judge(problem, clock, elastic=elastic)
+    first, published = FirstPlan(judge), None
     if warm:
         with clock.stage("warm_start"):
-            published = search.resume(warm.choices)
+            published = judge.resume(warm.choices)
         if published and warm.still_stands(published.total):
             return Result(published.solution, warm_started=True, basis=published.basis, elastic=elastic, unchanged=True)
     try:
-        trial = search.first_plan(warm.choices if warm else None, clock.limit_s * _SELECTION_SHARE)
+        trial = first.find(warm.choices if warm else None, clock.limit_s * _SELECTION_SHARE)
     except LimitsTooTightError:
         if published is None:
             raise
         trial = published
     with clock.stage("improve"), clock.limited_to(clock.limit_s * _SEARCH_SHARE), contextlib.suppress(OutOfTimeError):
-        search.improve(trial)
-    best = search.horizon.best
+        Improvement(judge, trial).run()
+    best = judge.horizon.best
     assert best
     if warm and published and published.total - best.total <= warm.required_saving(published.total):
         best = published
@@ -47,5 +49,5 @@ def _solve(problem: Problem, warm: WarmStart | None, clock: Clock, *, elastic: b
         warm_started=warm is not None,
         basis=best.basis,
         elastic=elastic,
-        rough=search.cut_short and best is not published,
+        rough=first.cut_short and best is not published,
     )

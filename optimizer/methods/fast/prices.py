@@ -8,7 +8,7 @@ from optimizer.clock import Clock
 from optimizer.lp.duals import CutMaker
 from optimizer.lp.settings import Region
 from optimizer.lp.step import StepSolver
-from optimizer.methods.fast.path import row_numbers
+from optimizer.methods.fast.switch_classes import row_numbers
 from optimizer.network import Indices, Network
 from optimizer.problem import Problem
 from schemas.gas import Array

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from optimizer.methods.fast.path import SwitchClasses, cheapest_path
+from optimizer.methods.fast.path import cheapest_path
 from optimizer.methods.fast.prices import Prices
 from optimizer.methods.fast.surcharges import Surcharge
-from optimizer.methods.neighbours import phase_around
+from optimizer.methods.fast.switch_classes import SwitchClasses
+from optimizer.methods.phases import phase_around
 from optimizer.network import Indices
 from schemas.gas import Array
 

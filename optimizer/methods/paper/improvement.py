@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from optimizer.methods.neighbours import convex_combination, phase_around
 from optimizer.methods.paper.stationary import StationaryCosts
-from optimizer.network import Indices
+from optimizer.methods.phases import phase_around
+from optimizer.network import Indices, Network
 from optimizer.problem import Problem
+from schemas.arcs import CompressorStation
 
 # The solver's absolute gap: a smaller gain is noise.
 _LEAST_GAIN = 1e-2
@@ -43,3 +44,21 @@ def _replace_phase(
         if (cost := costs.of_sequence(sequence, cutoff=best_cost)) < best_cost:
             best, best_cost = sequence, cost
     return best
+
+
+def convex_combination(network: Network, first: int, second: int) -> Indices:
+    """Modes with the valves of either one, whose running units lie between those of the two."""
+    settings = network.mode_settings
+    is_valve = ~np.isin(network.switched, network.compressors)
+    valves = settings[:, is_valve]
+    between = (valves == valves[first]).all(axis=1) | (valves == valves[second]).all(axis=1)
+    for a, arc in network.arcs_of(CompressorStation):
+        column = settings[:, network.switched_position[a]]
+        ends = [arc.settings[column[mode]] for mode in (first, second)]
+        one, other = (set(arc.running_units(setting)) for setting in ends)
+        allowed = [
+            name in ends or (name in arc.configurations and one & other <= set(arc.running_units(name)) <= one | other)
+            for name in arc.settings
+        ]
+        between &= np.array(allowed)[column]
+    return np.flatnonzero(between)

@@ -1,0 +1,133 @@
+"""Improving the first plan: rival mode sequences, and other regulator settings for the best of them."""
+
+import contextlib
+import itertools
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from optimizer.methods.fast.budget import Budget
+from optimizer.methods.fast.horizon import Trial
+from optimizer.methods.fast.judge import Judge
+from optimizer.methods.fast.recombination import recombinations
+from optimizer.methods.fast.regulators import RegulatorSearch
+from optimizer.methods.fast.rollout import DeadEndError
+from optimizer.methods.fast.surcharges import Surcharge, learn_surcharge
+from optimizer.network import Indices
+
+# A gain below this share of the cost is not looked for.
+_LEAST_GAIN = 0.002
+
+
+class Improvement:
+    def __init__(self, judge: Judge, first: Trial) -> None:
+        self._judge, self._problem = judge, judge.problem
+        self._regulators = RegulatorSearch(judge.horizon, judge.prices)
+        self._budget = Budget(lambda: judge.work + self._regulators.work)
+        self._leader = min(first, *judge.trials, key=lambda other: other.total)
+        self._polished: set[tuple[bytes, bytes]] = set()
+        self._walked: set[bytes] = set()
+
+    def run(self) -> None:
+        """Search in several ways, each until it stops finding gains. The best plan is the horizon's `best`."""
+        may_switch = self._leader.total > self._problem.network.station.weights.mode_change
+        if may_switch:
+            self._judge_all(self._by_surcharges())
+        self._polish([self._leader])
+        if may_switch:
+            self._judge_all(self._by_recombination())
+            self._polish(self._hopeful_rivals(), share=0.5)
+            self._polish([self._leader])
+
+    def _hopeful_rivals(self) -> Iterator[Trial]:
+        """Another sequence may overtake the leader once its regulators let the trapped gas out."""
+        by_sequence = {
+            other.modes.tobytes(): other for other in sorted(self._judge.trials, key=lambda other: -other.total)
+        }
+        for rival in sorted(by_sequence.values(), key=lambda other: other.total):
+            if self._floor(rival) < self._leader.total - 5 * self._least_gain:
+                yield rival
+
+    def _floor(self, trial: Trial) -> float:
+        """What a sequence might cost with the best of settings."""
+        stationary = self._judge.prices.lower[np.arange(len(trial.modes)), trial.modes]
+        return trial.total - trial.regulator_costs - float(np.maximum(trial.slack - stationary, 0).sum())
+
+    def _judge_all(self, sequences: Iterator[Indices]) -> None:
+        self._budget.renew()
+        while self._budget.lasts() and (modes := next(sequences, None)) is not None:
+            try:
+                if rival := self._judge.sequence(modes, self._leader.region.settings):
+                    self._consider(rival)
+            except DeadEndError as dead_end:
+                self._judge.prices.rule_out(np.array([dead_end.step]), modes[[dead_end.step]])
+
+    def _consider(self, trial: Trial) -> None:
+        if trial.total < self._leader.total - self._least_gain / 2 and self._judge.horizon.best:
+            self._judge.horizon.decide_directions(trial, self._judge.horizon.best.total)
+            self._leader = trial
+            self._budget.renew()
+
+    @property
+    def _least_gain(self) -> float:
+        return max(_LEAST_GAIN * float(self._leader.total - self._leader.excess.sum()), 0.1)
+
+    def _surcharge(self) -> Surcharge:
+        for trial in self._judge.trials:
+            self._judge.prices.price_all(trial.modes)
+        return learn_surcharge(self._judge.prices, self._judge.trials, self._leader)
+
+    def _by_surcharges(self) -> Iterator[Indices]:
+        seen = {trial.modes.tobytes() for trial in self._judge.trials}
+        while True:
+            modes = self._judge.selection.cheapest(
+                self._leader.total - self._least_gain, self._surcharge(), self._budget.left
+            )
+            if modes is None or modes.tobytes() in seen:
+                return
+            seen.add(modes.tobytes())
+            yield modes
+
+    def _by_recombination(self) -> Iterator[Indices]:
+        seen, base = set(), None
+        while base is not self._leader:
+            base = self._leader
+            seen |= {(trial.modes.tobytes(), trial.region.settings.tobytes()) for trial in self._judge.trials}
+            for modes in recombinations(
+                self._judge.prices, self._judge.trials, base, self._surcharge(), base.total - self._least_gain
+            ):
+                if (key := (modes.tobytes(), base.region.settings.tobytes())) not in seen:
+                    seen.add(key)
+                    yield modes
+                if base is not self._leader:
+                    break
+
+    def _walked_again(self, trial: Trial) -> Trial:
+        """Where gas was trapped between the steps that the first walk visited, one that visits all may let it out."""
+        network, key = self._problem.network, trial.modes.tobytes()
+        excess = (trial.slack - self._judge.prices.lower[np.arange(len(trial.modes)), trial.modes]).max()
+        worthwhile = max(4 * network.station.weights.regulator_mode_change, 10 * self._least_gain)
+        if key in self._walked or not len(network.free_arcs) or excess < worthwhile:
+            return trial
+        self._walked.add(key)
+        with contextlib.suppress(DeadEndError):
+            if (
+                again := self._judge.sequence(trial.modes, trial.region.settings, thorough=True)
+            ) and again.total < trial.total:
+                return again
+        return trial
+
+    def _polish(self, trials: Iterable[Trial], share: float = 1.0) -> None:
+        self._budget.renew(share)
+        for trial in itertools.takewhile(lambda _: self._budget.lasts(), trials):
+            best = self._walked_again(trial)
+            if (key := (best.modes.tobytes(), best.region.settings.tobytes())) in self._polished:
+                continue
+            while better := self._regulators.improved(best, self._least_gain, self._budget.lasts):
+                best = better
+                self._judge.trials.append(best)
+                if best.total < self._leader.total:
+                    self._budget.renew()
+            if self._budget.lasts():
+                self._polished.add((key[0], best.region.settings.tobytes()))
+            self._consider(best)

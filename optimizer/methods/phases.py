@@ -1,0 +1,15 @@
+"""Phases of a mode sequence."""
+
+import numpy as np
+
+from optimizer.network import Indices
+
+
+def phase_around(values: Indices, step: int) -> slice:
+    """The run of equal values that contains a step.
+
+    >>> phase_around(np.array([7, 7, 3, 3, 3, 7]), 3)
+    slice(2, 5, None)
+    """
+    other = np.flatnonzero(values != values[step])
+    return slice(int(other[other < step].max(initial=-1)) + 1, int(other[other > step].min(initial=len(values))))
