@@ -9,8 +9,8 @@ from optimizer.lp.settings import BITS, Region
 from optimizer.lp.step import StepSolver
 from optimizer.network import Mask
 from optimizer.problem import Problem
+from optimizer.tolerances import NOISE_SIGMAS
 
-NOISE_SIGMAS = 3
 # Once the readings have evened out, a pocket's highest and lowest nodes still differ by the weight of the gas.
 _SETTLING_BAR = 0.02
 

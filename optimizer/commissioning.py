@@ -7,15 +7,12 @@ from typing import Literal
 import networkx as nx
 import numpy as np
 
-from optimizer.clock import Clock
 from optimizer.compressors.ranges import unusable_configurations
-from optimizer.linearisation import Linearisation
 from optimizer.lp.settings import Region
 from optimizer.lp.step import StepSolver
 from optimizer.network import Network, network_of
 from optimizer.plant.demand import usual_pressure
-from optimizer.plant.hydraulics import at_rest
-from optimizer.problem import Problem
+from optimizer.plant.hydraulics import at_rest, frictionless_solver
 from schemas.arcs import CLOSED
 from schemas.station import Station
 
@@ -82,9 +79,7 @@ def _unused(station: Station) -> Iterator[Finding]:
 
 def _modes(network: Network) -> Iterator[Finding]:
     start = at_rest(network, 0, usual_pressure(network))
-    solver = StepSolver(
-        Problem.one_hour(start, Linearisation.at(network, start.pressure, start.flow_in, start.flow_out)), Clock()
-    )
+    solver = frictionless_solver(network, start)
     solver.program.ignore_pressure_demand()
     impossible, idle = [], []
     for mode in np.flatnonzero(network.mode_usable).tolist():

@@ -29,7 +29,7 @@ from schemas.recommendation import Alarm, AlarmCode, BasedOn, Recommendation, So
 from schemas.state import State
 from schemas.station import Station
 
-Method = Callable[[Problem, WarmStart | None, Clock], Result]
+Solve = Callable[[Problem, WarmStart | None, Clock], Result]
 
 _SHARE_BEFORE_REFINING = 0.7
 # A refined plan that is this late is still better than an unrefined one.
@@ -112,7 +112,7 @@ class _Planning:
             solver=SolverReport(method=options.method, physics=options.physics, seconds=0, search_key=key),
         )
 
-    def solved_with(self, method: Method) -> Recommendation:
+    def solved_with(self, method: Solve) -> Recommendation:
         if self._options.physics == "linear":
             return self._recommend(*self._solve(method, self._problem), runs=None)
         with self._clock.limited_to(self._clock.limit_s * _SHARE_BEFORE_REFINING):
@@ -139,7 +139,7 @@ class _Planning:
         doubt = Alarm(code=AlarmCode.REFINEMENT_FAILED, severity="critical", message=message)
         return self._recommend(problem, result, runs=None).with_alarms(doubt)
 
-    def _solve(self, method: Method, problem: Problem) -> tuple[Problem, Result]:
+    def _solve(self, method: Solve, problem: Problem) -> tuple[Problem, Result]:
         """The problem as it stands, or else with the least haste that gets a running unit out of service in time."""
         # The full model ignores transition times, so haste changes nothing for it.
         *attempts, last = [problem] if self._options.method == "full" else [problem, *problem.with_hurried_exit()]

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from optimizer.allowance import NOISE_SIGMAS
 from optimizer.clock import Clock, NoPlanError
 from optimizer.compressors.running import Run, runs_in
 from optimizer.linearisation import Linearisation, nonlinear_error
@@ -18,6 +17,7 @@ from optimizer.lp.program import Program
 from optimizer.lp.settings import Region
 from optimizer.problem import Problem
 from optimizer.solution import Solution
+from optimizer.tolerances import NOISE_SIGMAS
 from schemas.gas import Array
 
 # Half of what the check allows.

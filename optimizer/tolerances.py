@@ -1,9 +1,12 @@
-"""How far boundary values may differ before the difference counts."""
+"""How far values may differ before the difference counts."""
 
 import numpy as np
 
 from optimizer.network import Network
 from schemas.gas import Array
+
+NOISE_SIGMAS = 3
+"""A reading within this many standard deviations may be noise."""
 
 
 def allowed_gaps(network: Network, values: Array) -> Array:

@@ -5,11 +5,11 @@ from datetime import datetime
 
 import numpy as np
 
-from optimizer.advice.shortfall import Gaps, runs
+from optimizer.advice.misses import Misses, runs
 from optimizer.advice.wording import clock_time
-from optimizer.allowance import NOISE_SIGMAS
 from optimizer.problem import Problem
 from optimizer.solution import Solution
+from optimizer.tolerances import NOISE_SIGMAS
 from optimizer.transitions import transition_span
 from schemas.base import format_time
 from schemas.forecast import Forecast
@@ -94,19 +94,19 @@ def time_limit_alarms(timed_out: bool, rough: bool) -> Iterator[Alarm]:
 
 
 def demand_alarms(problem: Problem, solution: Solution) -> Iterator[Alarm]:
-    gaps = Gaps.of(problem.network, solution, problem.pressure_demand, problem.flow_demand)
-    severity = gaps.severity
+    misses = Misses.of(problem.network, solution, problem.pressure_demand, problem.flow_demand)
+    severity = misses.severity
     for column in np.flatnonzero((severity > 1).any(axis=0)).tolist():
         for run in runs(severity[:, column] > 1):
-            worst = run.start + int(np.abs(gaps.amounts[run, column]).argmax())
+            worst = run.start + int(np.abs(misses.amounts[run, column]).argmax())
             yield Alarm(
-                code=AlarmCode.UNMET_PRESSURE if gaps.is_pressure(column) else AlarmCode.UNMET_FLOW,
+                code=AlarmCode.UNMET_PRESSURE if misses.is_pressure(column) else AlarmCode.UNMET_FLOW,
                 severity="warning",
-                message=f"Demand is not met {_period(problem, run)}: at worst, {gaps.describe(worst, column)}.",
+                message=f"Demand is not met {_period(problem, run)}: at worst, {misses.describe(worst, column)}.",
                 time=problem.times[run.start],
                 until=problem.times[run.stop - 1],
-                element=gaps.element(column),
-                amount=round(float(gaps.amounts[worst, column]), 3),
+                element=misses.element(column),
+                amount=round(float(misses.amounts[worst, column]), 3),
             )
 
 

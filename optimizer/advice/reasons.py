@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from optimizer.advice.shortfall import Gaps
+from optimizer.advice.misses import Misses
 from optimizer.advice.wording import clock_time
 from optimizer.clock import Clock
 from optimizer.lp.settings import BITS, Region
@@ -30,7 +30,7 @@ class Reasons:
             {(action.kind, action.switch_time): action.reason for action in same_as.actions} if same_as else {}
         )
         self._problem, self._solution, self._state, self._forecast = problem, solution, state, forecast
-        self._planned = Gaps.of(problem.network, solution, problem.pressure_demand, problem.flow_demand)
+        self._planned = Misses.of(problem.network, solution, problem.pressure_demand, problem.flow_demand)
 
     def for_mode_change(self, step: int, source: int) -> Reason:
         problem, name = self._problem, self._problem.network.mode_ids[source]
@@ -82,10 +82,10 @@ class Reasons:
                 return Reason(kind="outage", message=message, element=outage.compressor_station, time=outage.from_time)
         return None
 
-    def _gaps(self, step: int, region: Region) -> Gaps | None:
+    def _misses(self, step: int, region: Region) -> Misses | None:
         demand = self._problem.pressure_demand[step : step + 1], self._problem.flow_demand[step : step + 1]
         solution = self._solver.solve(region, *demand, gap=_ROUGH).solution
-        return Gaps.of(self._problem.network, solution, *demand) if solution else None
+        return Misses.of(self._problem.network, solution, *demand) if solution else None
 
     def _miss(
         self, first: int, stop: int, region: Region, staying: str, tries: int = _MOST_STEPS_TRIED
@@ -94,27 +94,27 @@ class Reasons:
         self._solver.program.set_start(self._before(first))
         for step in np.unique(np.geomspace(1, stop - first, tries).round().astype(int) - 1 + first).tolist():
             time = self._problem.times[step]
-            if (gaps := self._gaps(step, region)) is None:
+            if (misses := self._misses(step, region)) is None:
                 return Reason(kind="limits", message=f"{staying} breaks a limit from {clock_time(time)}.", time=time)
-            worse = gaps.severity[0] - self._planned.severity[step]
+            worse = misses.severity[0] - self._planned.severity[step]
             if worse.max() > 1:
                 # Gas that is missing says more than the surplus that it leaves elsewhere.
-                short = gaps.amounts[0] * gaps.demand[0] < 0
+                short = misses.amounts[0] * misses.demand[0] < 0
                 column = int(np.where((worse > 1) & short, worse + worse.max(), worse).argmax())
-                message = f"{staying} would leave {gaps.describe(0, column)}, from {clock_time(time)}."
-                amount = round(float(gaps.amounts[0, column]), 3)
-                return Reason(kind="demand", message=message, element=gaps.element(column), time=time, amount=amount)
+                message = f"{staying} would leave {misses.describe(0, column)}, from {clock_time(time)}."
+                amount = round(float(misses.amounts[0, column]), 3)
+                return Reason(kind="demand", message=message, element=misses.element(column), time=time, amount=amount)
         return None
 
     def _saving(self, step: int, region: Region) -> Reason:
         """No miss would raise an alarm, but small ones add up, as do the moves of operating points."""
-        time, gaps = self._problem.times[step], self._gaps(step, region)
-        if gaps is not None:
-            worse = gaps.severity[0] - self._planned.severity[step]
+        time, misses = self._problem.times[step], self._misses(step, region)
+        if misses is not None:
+            worse = misses.severity[0] - self._planned.severity[step]
             if worse[column := int(worse.argmax())] > 0.05:
-                message = f"It avoids a small miss: {gaps.describe(0, column)} from {clock_time(time)}."
-                amount = round(float(gaps.amounts[0, column]), 3)
-                return Reason(kind="cost", message=message, element=gaps.element(column), time=time, amount=amount)
+                message = f"It avoids a small miss: {misses.describe(0, column)} from {clock_time(time)}."
+                amount = round(float(misses.amounts[0, column]), 3)
+                return Reason(kind="cost", message=message, element=misses.element(column), time=time, amount=amount)
         return self._smoother(step)
 
     def _smoother(self, step: int) -> Reason:

@@ -12,7 +12,7 @@ from schemas.machines import CompressorUnit, TurboMap
 
 
 @dataclass(frozen=True)
-class Duty:
+class UnitDuty:
     volumetric_flow: Array
     pressure_ratio: Array
     head: Array
@@ -28,7 +28,7 @@ class Duty:
         return least
 
 
-def unit_duty(gas: Gas, unit: CompressorUnit, inlet: Any, outlet: Any, flow: Any) -> Duty:
+def unit_duty(gas: Gas, unit: CompressorUnit, inlet: Any, outlet: Any, flow: Any) -> UnitDuty:
     inlet, outlet, flow = np.broadcast_arrays(np.maximum(inlet, 0.1), np.maximum(outlet, 0.1), flow)
     z, ratio = gas.compressibility(inlet), outlet / inlet
     volume, head = gas.volumetric_flow(flow, inlet, z), gas.head(ratio, z)
@@ -55,10 +55,10 @@ def unit_duty(gas: Gas, unit: CompressorUnit, inlet: Any, outlet: Any, flow: Any
         limit = np.minimum(limit, unit.drive.power_at(speed))
     power = gas.compression_power(flow, ratio, z, efficiency)
     margins["drive power"] = (limit - power) / unit.max_power_kw
-    return Duty(volume, ratio, head, speed, power, limit, margins)
+    return UnitDuty(volume, ratio, head, speed, power, limit, margins)
 
 
-def surge_margin(unit: CompressorUnit, duty: Duty) -> Array | None:
+def surge_margin(unit: CompressorUnit, duty: UnitDuty) -> Array | None:
     """The share by which the flow may fall, at the same head, before the surge line. A piston cannot surge."""
     if unit.piston:
         return None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimizer.compressors.curves import Duty, unit_duty
+from optimizer.compressors.curves import UnitDuty, unit_duty
 from schemas.arcs import CompressorStation
 from schemas.gas import Array, Gas
 from schemas.machines import CompressorUnit
@@ -35,7 +35,7 @@ class Sharing:
             for name in stage
         }
 
-    def duties(self, points: Array) -> dict[str, Duty]:
+    def duties(self, points: Array) -> dict[str, UnitDuty]:
         return {
             name: unit_duty(self.gas, self.arc.units[name], *point) for name, point in self.unit_points(points).items()
         }

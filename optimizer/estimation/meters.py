@@ -11,6 +11,7 @@ from optimizer.estimation.positions import Positions
 from optimizer.network import IS_ACTIVE, IS_BYPASS, IS_CLOSED, REGULATOR_SETTINGS, Indices, Network
 from optimizer.problem import state_of
 from optimizer.solution import Point
+from optimizer.tolerances import NOISE_SIGMAS
 from schemas.arcs import BYPASS, CLOSED, Pipe
 from schemas.forecast import HIGHEST_FLOW, HIGHEST_PRESSURE_BAR, Forecast
 from schemas.gas import Array
@@ -174,6 +175,6 @@ def _regulator_settings(network: Network, positions: Positions, pressure: Array,
         level = abs(pressure[network.tail[a]] - pressure[network.head[a]]) < metering.pressure_sigma_bar
         if (reported := positions.settings[name]) is not None:
             settings[k] = REGULATOR_SETTINGS.index(reported)
-        elif abs(flow[a]) > 3 * metering.flow_sigma_1000m3_per_h:
+        elif abs(flow[a]) > NOISE_SIGMAS * metering.flow_sigma_1000m3_per_h:
             settings[k] = IS_BYPASS if level and network.mode_permits[positions.mode, k, IS_BYPASS] else IS_ACTIVE
     return settings

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimizer.network import REGULATOR_SETTINGS, Network
+from optimizer.tolerances import NOISE_SIGMAS
 from schemas.arcs import CLOSED
 from schemas.errors import quote
 from schemas.gas import Array
@@ -77,7 +78,7 @@ def _tie_breakers(network: Network, state: State, previous: Recommendation | Non
 
     flows = np.array([state.flow_at_ends(name)[0] or 0.0 for name in network.arc_ids])
     conflicts = (
-        (network.mode_flow_sign * flows < -3 * network.station.metering.flow_sigma_1000m3_per_h)
+        (network.mode_flow_sign * flows < -NOISE_SIGMAS * network.station.metering.flow_sigma_1000m3_per_h)
         .sum(axis=1)
         .astype(float)
     )

@@ -11,7 +11,7 @@ from schemas.arcs import BYPASS, CLOSED, OPEN, CompressorStation, Regulator, Res
 
 # The last axis of the tables. Even entries are lower bounds and odd ones upper bounds.
 FLOW_MIN, FLOW_MAX, DROP_MIN, DROP_MAX, INLET_MIN, OUTLET_MAX = range(6)
-Bounds = tuple[float, float, float, float, float, float]
+_Limits = tuple[float, float, float, float, float, float]
 
 # A set of free-arc settings is a number with one bit for each.
 BITS = np.array([1 << IS_CLOSED, 1 << IS_BYPASS, 1 << IS_ACTIVE])
@@ -66,7 +66,7 @@ class SettingTables:
         self.flow_max[can_close] = np.maximum(self.flow_max[can_close], 0)
         self.has_arc_directions = bool(network.mode_flow_sign.any())
 
-    def _switched_bounds(self, a: int, arc: Valve | CompressorStation, setting: str) -> Bounds:
+    def _switched_bounds(self, a: int, arc: Valve | CompressorStation, setting: str) -> _Limits:
         if setting in (OPEN, BYPASS):
             return arc.flow_min, arc.flow_max, 0, 0, -inf, inf
         if setting != CLOSED:
@@ -74,7 +74,7 @@ class SettingTables:
         holds = arc.pressure_difference_max_bar if isinstance(arc, Valve) else None
         return (0, 0, -inf, inf, -inf, inf) if holds is None else (0, 0, -holds, holds, -inf, inf)
 
-    def _free_bounds(self, a: int) -> list[Bounds]:
+    def _free_bounds(self, a: int) -> list[_Limits]:
         arc = self._network.arcs[a]
         forward = max(arc.flow_min, 0)
         if isinstance(arc, Resistor):

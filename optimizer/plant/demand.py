@@ -4,14 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimizer.clock import Clock
-from optimizer.linearisation import Linearisation
 from optimizer.lp.settings import Region
-from optimizer.lp.step import StepSolver
 from optimizer.network import Mask, Network
 from optimizer.physics import cross_section
-from optimizer.plant.hydraulics import at_rest, settle
-from optimizer.problem import Problem
+from optimizer.plant.hydraulics import at_rest, frictionless_solver, settle
 from optimizer.solution import Solution
 from schemas.arcs import Pipe
 from schemas.gas import Array
@@ -82,9 +78,7 @@ def _duty_in(network: Network, mode: int, random: np.random.Generator, like: Dut
     inflows = flow * (entries / entries.sum() - exits / exits.sum())
     pressures = level + lift * (network.group_members.T @ (exits.astype(float) - entries)) / 2
 
-    solver = StepSolver(
-        Problem.one_hour(start, Linearisation.at(network, start.pressure, start.flow_in, start.flow_out)), Clock()
-    )
+    solver = frictionless_solver(network, start)
     region = solver.region_of(mode)
     region = Region(region.modes, np.arange(len(network.direction_ids))[None] == direction, region.settings)
     if (first := solver.solve(region, pressures, inflows).solution) is None:

@@ -23,6 +23,12 @@ def at_rest(network: Network, mode: int, pressure: float) -> Point:
     return Point(mode, np.zeros(len(network.free_arcs), dtype=np.intp), pressures, flows, flows)
 
 
+def frictionless_solver(network: Network, rest: Point) -> StepSolver:
+    """For steady states, linearised at a point where nothing flows."""
+    linear = Linearisation.at(network, rest.pressure, rest.flow_in, rest.flow_out)
+    return StepSolver(Problem.one_hour(rest, linear), Clock())
+
+
 def settle(
     network: Network, start: Point, region: Region, pressures: Array, inflows: Array, hours: float | None = None
 ) -> Solution | None:

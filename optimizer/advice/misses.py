@@ -11,7 +11,7 @@ from schemas.gas import Array
 
 
 @dataclass(frozen=True)
-class Gaps:
+class Misses:
     """Solution minus demand. The columns are the boundary nodes' pressures, then the fence groups' inflows."""
 
     network: Network
@@ -19,7 +19,7 @@ class Gaps:
     amounts: Array
 
     @classmethod
-    def of(cls, network: Network, solution: Solution, pressures: Array, inflows: Array) -> "Gaps":
+    def of(cls, network: Network, solution: Solution, pressures: Array, inflows: Array) -> "Misses":
         values = np.hstack([solution.pressure[:, network.boundary_nodes], solution.inflow @ network.group_members.T])
         demand = np.hstack([pressures, inflows])
         return cls(network, demand, values - demand)
