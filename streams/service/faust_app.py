@@ -12,7 +12,7 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 
 from streams.connection import security_options, ssl_context
-from streams.service.records import Kind, Record
+from streams.service.records import Kind, Record, UnreadableRecordError
 from streams.settings import ServiceSettings
 from streams.topics import Topics
 
@@ -81,9 +81,11 @@ class StationTable(faust.Table):  # type: ignore[type-arg]
         self[f"{record.kind}/{record.station}"] = record.encode()
         return self._last_write
 
-    def raw(self, kind: Kind, station: str) -> bytes | None:
-        value: bytes | None = self.data.get(f"{kind}/{station}")
-        return value
+    def stored(self, kind: Kind, station: str) -> Record | None:
+        try:
+            return Record.decode(self.data.get(f"{kind}/{station}"))
+        except UnreadableRecordError:
+            return None
 
 
 def _credentials(settings: ServiceSettings) -> Any:

@@ -10,20 +10,11 @@ from streams.intake import decode_message
 from streams.metrics import Metrics
 from streams.service.faust_app import StationTable
 from streams.service.outbox import Outbox
-from streams.service.records import Kind, Record, UnreadableRecordError
-from streams.service.router import Rejecter
+from streams.service.records import Record, UnreadableRecordError
+from streams.service.rejecter import Rejecter
 from streams.topics import Topics
 
 log = logging.getLogger(__name__)
-
-
-def stored(table: StationTable, kind: Kind, station: str) -> Record | None:
-    if (raw := table.raw(kind, station)) is None:
-        return None
-    try:
-        return Record.decode(raw)
-    except UnreadableRecordError:
-        return None
 
 
 class Keeper(Outbox):
@@ -46,7 +37,7 @@ class Keeper(Outbox):
     def _keep(self, record: Record) -> None:
         if record.kind == "plan" or record.source is None:
             raise UnreadableRecordError("not an input")
-        known = stored(self._table, record.kind, record.station)
+        known = self._table.stored(record.kind, record.station)
         if known is None or record.time > known.time:
             self.add(self._table.store(record))
             self._on_update(record)

@@ -15,7 +15,6 @@ from streams.metrics import Metrics
 from streams.service.faust_app import StationTable
 from streams.service.freshness import Freshness
 from streams.service.jobs import Job, Outputs, failed
-from streams.service.keeper import stored
 from streams.service.outbox import confirmed, produce
 from streams.service.pool import SolverError, SolverPool
 from streams.service.records import Record
@@ -108,7 +107,7 @@ class Replanner:
         return self._folder.stations.get(name) if self._table.partition_of(name) in self._partitions else None
 
     def _freshness(self, name: str) -> Freshness:
-        inputs = stored(self._table, "state", name), stored(self._table, "forecast", name)
+        inputs = self._table.stored("state", name), self._table.stored("forecast", name)
         return Freshness(*inputs, self._settings, time.time())
 
     async def _serve(self, name: str) -> None:
@@ -154,7 +153,7 @@ class Replanner:
         health.input_times, health.stale = inputs.input_times, inputs.stale
         if inputs.state is None or inputs.forecast is None:
             return None
-        previous = stored(self._table, "plan", name)
+        previous = self._table.stored("plan", name)
         return Job(
             state=inputs.state.payload,
             forecast=inputs.forecast.payload,
@@ -170,7 +169,7 @@ class Replanner:
         record = Record("plan", name, plan.based_on.state_time.timestamp(), time.time(), outputs.recommendation)
         if plan.status == "no_plan":
             # The last real plan stays as the warm start. Writing again still confirms the inputs before it.
-            record = stored(self._table, "plan", name) or record
+            record = self._table.stored("plan", name) or record
         await confirmed(self._table.store(record))
         await confirmed(
             produce(self._app, self._topics.recommendations, name, outputs.recommendation),

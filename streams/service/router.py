@@ -1,10 +1,8 @@
 """Steps 1 and 2: from the input topics, whatever their keys and partitions, to the station's own partition."""
 
 import asyncio
-import logging
 import math
 import time
-from dataclasses import astuple
 from typing import Any
 
 import faust
@@ -12,30 +10,18 @@ from faust.types import Message
 
 from schemas.errors import InputError
 from schemas.forecast import Forecast
-from streams.intake import InputKind, decode_message, rejection, validate_input
+from streams.intake import InputKind, decode_message, validate_input
 from streams.metrics import Metrics
 from streams.service.faust_app import StationTable
 from streams.service.outbox import Outbox, produce
 from streams.service.records import Record, Source
+from streams.service.rejecter import Rejecter
 from streams.settings import ServiceSettings
 from streams.stations import StationFolder
 from streams.topics import Topics
 
-log = logging.getLogger(__name__)
-
 # With this many inputs unread, it pays to gather them for a while: most will be superseded.
 _BACKLOG, _GATHER_SECONDS = 200, 1
-
-
-class Rejecter:
-    def __init__(self, app: faust.App, topics: Topics, metrics: Metrics) -> None:
-        self._app, self._topics, self._metrics = app, topics, metrics
-
-    async def reject(self, kind: str, reason: str, station: str | None, payload: bytes | None, source: Source) -> None:
-        message = rejection(reason, station, payload, *astuple(source))
-        await produce(self._app, self._topics.rejected, station, message.to_json().encode())
-        self._metrics.messages.labels(kind, "rejected").inc()
-        log.warning("message rejected", extra={"station": station, "reason": message.reason, **vars(source)})
 
 
 class Router(Outbox):
