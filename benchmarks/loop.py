@@ -2,26 +2,25 @@
 
 from collections.abc import Iterator
 from datetime import timedelta
+from itertools import islice
 
-import numpy as np
-
-from gastwin.demo.loop import Tick
 from optimizer.options import PlanOptions
 from optimizer.planner import plan
+from optimizer.plant.loop import Tick, closed_loop
 from optimizer.plant.simulator import Plant
-from schemas.recommendation import Action
+from schemas.forecast import Forecast
+from schemas.recommendation import Recommendation
+from schemas.state import State
 
 
-def closed_loop(plant: Plant, hours: float, minutes: float, options: PlanOptions) -> Iterator[Tick]:
-    """A state every few minutes, and a new forecast every hour."""
-    random, end = np.random.default_rng(0), plant.time + timedelta(hours=hours)
-    forecast, previous, begun = plant.day.forecast(plant.time, random), None, list[Action]()
-    while plant.time <= end:
-        if plant.time >= forecast.issued_at + timedelta(hours=1):
-            forecast = plant.day.forecast(plant.time, random)
-        state = plant.measure()
+def planner_loop(plant: Plant, hours: float, minutes: float, options: PlanOptions) -> Iterator[Tick]:
+    previous = None
+
+    def advise(state: State, forecast: Forecast) -> Recommendation:
+        nonlocal previous
         recommendation = plan(plant.network.station, state, forecast, previous, options)
-        yield Tick(state, forecast, recommendation, begun)
         previous = recommendation if recommendation.steps else previous
-        plant.follow(recommendation)
-        begun = plant.advance(timedelta(minutes=minutes))
+        return recommendation
+
+    interval = timedelta(minutes=minutes)
+    return islice(closed_loop(plant, interval, advise), timedelta(hours=hours) // interval + 1)

@@ -22,7 +22,7 @@ from schemas.station import Station
 from streams.settings import KafkaSettings
 
 if TYPE_CHECKING:
-    from gastwin.demo.loop import Tick
+    from optimizer.plant.loop import Tick
 
 StationOption = Annotated[
     Path | None, Option("--station", help="A station file. Default: the example.", metavar="FILE")
@@ -50,7 +50,7 @@ def demo(
 ) -> None:
     """Run a broker, a worker, the console and a simulated plant on a fast clock. It needs nothing else installed."""
     from gastwin.demo.example import EXAMPLE_STATION, day_of, gas_day_start
-    from gastwin.demo.loop import closed_loop
+    from gastwin.demo.loop import kafka_loop
     from gastwin.demo.processes import server
     from optimizer.plant.simulator import Plant
     from streams.embedded import embedded_broker
@@ -78,7 +78,7 @@ def demo(
         say(f"Console: {console.wait_for('listening')['address']}/", "bold")
         say(f"Metrics: {worker.wait_for('listening')['address']}/metrics")
         worker.wait_for("ready")
-        ticks = closed_loop(plant, settings, timedelta(minutes=interval), worker.check_alive)
+        ticks = kafka_loop(plant, settings, timedelta(minutes=interval), worker.check_alive)
         _narrate(station, stack.enter_context(contextlib.closing(ticks)), hours, speed)
 
 
@@ -92,7 +92,7 @@ def simulate(
 ) -> None:
     """Run the simulated plant alone, against a worker that was started with --replay."""
     from gastwin.demo.example import EXAMPLE_STATION, day_of, gas_day_start
-    from gastwin.demo.loop import closed_loop, first_free_day
+    from gastwin.demo.loop import first_free_day, kafka_loop
     from optimizer.plant.simulator import Plant
 
     settings = KafkaSettings.load(broker=broker, topic_prefix=topic_prefix)
@@ -101,7 +101,7 @@ def simulate(
     plant = Plant(
         day_of(station, station_file is None, first_free_day(settings, station.id, gas_day_start(days_ago=1)))
     )
-    with contextlib.closing(closed_loop(plant, settings, timedelta(minutes=interval))) as ticks:
+    with contextlib.closing(kafka_loop(plant, settings, timedelta(minutes=interval))) as ticks:
         _narrate(station, ticks, hours, speed)
 
 

@@ -2,16 +2,14 @@
 
 import time
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
 from datetime import datetime, timedelta
-
-import numpy as np
 
 from optimizer.clock import NoPlanError
 from optimizer.plant.day import DAY
+from optimizer.plant.loop import Tick, closed_loop
 from optimizer.plant.simulator import Plant
 from schemas.forecast import Forecast
-from schemas.recommendation import Action, Recommendation
+from schemas.recommendation import Recommendation
 from schemas.rejection import Rejection
 from schemas.setpoints import Setpoints
 from schemas.state import State
@@ -19,36 +17,23 @@ from streams.client import Reader, Sender
 from streams.settings import KafkaSettings
 from streams.topics import Topics
 
-_FORECAST_INTERVAL = timedelta(hours=1)
 _PATIENCE_SECONDS = 300
 
 
-@dataclass(frozen=True)
-class Tick:
-    state: State
-    forecast: Forecast
-    plan: Recommendation
-    begun: list[Action]
-    """What the dispatcher began since the last tick."""
-
-
-def closed_loop(
+def kafka_loop(
     plant: Plant, settings: KafkaSettings, interval: timedelta, check_alive: Callable[[], None] = lambda: None
 ) -> Generator[Tick, None, None]:
-    topics, random = Topics.of(settings), np.random.default_rng(0)
-    forecast, begun = None, list[Action]()
+    topics = Topics.of(settings)
     with Sender(settings) as sender, Reader(settings, [topics.recommendations, topics.rejected]) as reader:
-        reader.skip_to_end()
-        while True:
-            state = plant.measure()
+
+        def advise(state: State, forecast: Forecast) -> Recommendation:
             sender.send(topics.states, state.station, state.to_json().encode())
-            if forecast is None or state.time >= forecast.issued_at + _FORECAST_INTERVAL:
-                forecast = plant.day.forecast(state.time, random)
+            if forecast.issued_at == state.time:
                 sender.send(topics.forecasts, state.station, forecast.to_json().encode())
-            plan = _await_plan(reader, topics, state, forecast, check_alive)
-            yield Tick(state, forecast, plan, begun)
-            plant.follow(plan)
-            begun = plant.advance(interval)
+            return _await_plan(reader, topics, state, forecast, check_alive)
+
+        reader.skip_to_end()
+        yield from closed_loop(plant, interval, advise)
 
 
 def first_free_day(settings: KafkaSettings, station: str, start: datetime) -> datetime:

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import pytest
 
 from streams.embedded import embedded_broker
-from tests.support.apache_kafka import free_port
+from tests.support.ports import free_port
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ from urllib.parse import urlencode
 import pytest
 import yaml
 
-from tests.support.apache_kafka import free_port
 from tests.support.demo import running_demo
+from tests.support.ports import free_port
 from tests.support.service import get, until
 
 ROOT = Path(__file__).parents[2]

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from benchmarks.generator import START
-from benchmarks.loop import closed_loop
+from benchmarks.loop import planner_loop
 from gastwin.demo.example import example_day
 from optimizer.grid import time_grid
 from optimizer.options import PlanOptions
@@ -209,7 +209,7 @@ def test_setpoints_for_a_new_mode_hold_only_from_its_switch():
 @pytest.mark.parametrize(("method", "interval"), [("fast", 1), ("paper", 7)])
 def test_an_announced_switch_happens_at_its_announced_time(example, method, interval):
     ticks = list(
-        closed_loop(
+        planner_loop(
             Plant(example_day(example, START)), 2.3, interval, PlanOptions(method=method, horizon="4x15m,3x60m")
         )
     )
@@ -224,7 +224,7 @@ def test_an_announced_switch_happens_at_its_announced_time(example, method, inte
 
 
 def test_the_example_day_needs_a_start_an_outage_and_a_reversal(example):
-    ticks = list(closed_loop(Plant(example_day(example, START)), 12, 15, PlanOptions()))
+    ticks = list(planner_loop(Plant(example_day(example, START)), 12, 15, PlanOptions()))
     begun = [action for tick in ticks for action in tick.begun]
     assert [action.reason.kind for action in begun] == ["demand", "outage", "demand"]
     assert begun[0].start_units and [action.to_mode for action in begun[1:]] == ["south_m2", "free_flow"]

@@ -8,16 +8,12 @@ from pathlib import Path
 import trustme
 from cryptography.hazmat.primitives import serialization
 
+from tests.support.ports import free_port
+
 JARS = Path(__file__).parents[2] / ".cache" / "kafka"
 PASSWORDS = {"admin": "admin-secret", "limited": "limited-secret"}
 _CLUSTER_ID = "Z2FzdHdpbi10ZXN0LWlkLQ"
 _PROTOCOLS = {"PLAIN": "PLAINTEXT", "TLS": "SSL", "MTLS": "SSL", "SASL": "SASL_SSL", "CONTROLLER": "PLAINTEXT"}
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def java(*arguments):

@@ -21,8 +21,8 @@ from streams.embedded import embedded_broker
 from streams.opcua.setpoint_server import SetpointClock
 from streams.settings import KafkaSettings
 from tests.support import small
-from tests.support.apache_kafka import free_port
 from tests.support.cli import gastwin
+from tests.support.ports import free_port
 
 RAW = {"north.pressure": 5900.0, "south.pressure": 60.0, "suction.pressure": 60.0, "hall.flow": 0.0}
 RAW |= {"north.inflow": 600.0, "south.inflow": -600.0, "tie.position": 1, "hall.position": 0, "hall.u1.tripped": True}
