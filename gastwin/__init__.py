@@ -5,6 +5,7 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from optimizer.check import Verdict
     from optimizer.options import PlanOptions
     from optimizer.planner import check, plan
     from schemas.errors import InputError
@@ -26,6 +27,7 @@ __all__ = [
     "Spelling",
     "State",
     "Station",
+    "Verdict",
     "check",
     "plan",
     "read_forecast",

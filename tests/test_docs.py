@@ -11,10 +11,9 @@ import sys
 from pathlib import Path
 
 import pytest
-import typer
 import yaml
 
-from gastwin.cli import app
+from gastwin.cli import all_commands
 from schemas.recommendation import AlarmCode
 from streams.embedded import embedded_broker
 from streams.metrics import Metrics
@@ -53,7 +52,7 @@ def test_the_other_commands_exist():
         if program == "make":
             assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text()
         elif program == "gastwin":
-            command = typer.main.get_command(app)
+            command = all_commands()["gastwin"]
             while hasattr(command, "commands"):
                 command = command.commands[arguments.pop(0)]
             assert not command.make_context("gastwin", arguments).args

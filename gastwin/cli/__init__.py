@@ -2,7 +2,7 @@
 
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -36,14 +36,30 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, expose_value=False, help="Print the version."
+        ),
+    ] = False,
 ) -> None:
     pass
 
 
+def all_commands() -> dict[str, Any]:
+    """By what one types to reach them. Each gets the top level's --version."""
+    top: Any = typer.main.get_command(app)
+    commands = [("gastwin", top)]
+    for path, group in commands:
+        for name, command in getattr(group, "commands", {}).items():
+            command.params += top.params
+            commands.append((f"{path} {name}", command))
+    return dict(commands)
+
+
 def main() -> None:
     try:
-        app(prog_name="gastwin")
+        all_commands()["gastwin"](prog_name="gastwin")
     except InputError as error:
         fail(str(error), status=2)
     except (BrokerError, NoPlanError) as error:

@@ -86,7 +86,7 @@ def opcua_run(
 ) -> None:
     """Publish the plant's states, and serve the setpoints read-only. It never writes to the plant."""
     if find_spec("asyncua") is None:
-        raise InputError("OPC UA is an optional extra; install it with: pip install '.[opcua]'")
+        raise InputError("OPC UA is an optional extra; install it with: pip install 'gastwin[opcua]'")
     from streams.opcua.bridge import run_bridge
     from streams.web import run_and_exit
 

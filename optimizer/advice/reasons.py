@@ -124,13 +124,21 @@ class Reasons:
         if before.mode == after.mode:
             movers = network.regulators[(before.settings != after.settings)[: len(network.regulators)]]
         flows = np.vstack([before.flow_in, self._solution.flow_in[step:]])[:, movers]
-        reason = Reason(kind="preparation", message="It prepares the station for a later switch.", time=time)
         travel = np.abs(np.diff(flows, axis=0)).sum(axis=0)
         if travel.max(initial=0) < 1:
-            return reason
+            return self._preparation(step)
         element, amount = network.arc_ids[movers[travel.argmax()]], round(float(travel.max()), 3)
         message = (
             f"It costs less in moves of operating points: from {clock_time(time)} on, "
             f"flows swing by up to {amount:.0f} × 1000 m³/h in all, at {element}."
         )
         return Reason(kind="cost", message=message, element=element, time=time, amount=amount)
+
+    def _preparation(self, step: int) -> Reason:
+        problem, time = self._problem, self._problem.times[step]
+        for later, _, target in problem.switches(self._solution.choices.modes):
+            if later > step:
+                switch = f"switch to {problem.network.mode_ids[target]} at {clock_time(problem.times[later])}"
+                return Reason(kind="preparation", message=f"It prepares the {switch}.", time=time)
+        message = f"From {clock_time(time)} on, it avoids small misses and moves of pressure that add up."
+        return Reason(kind="cost", message=message, time=time)

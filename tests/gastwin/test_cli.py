@@ -2,10 +2,9 @@ import json
 import re
 
 import pytest
-import typer
 
 from gastwin import __version__
-from gastwin.cli import app
+from gastwin.cli import all_commands
 from streams.embedded import embedded_broker
 from tests.support import small
 from tests.support.cli import gastwin
@@ -27,12 +26,12 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-def test_every_command_and_option_has_help():
-    commands = [typer.main.get_command(app)]
-    for command in commands:
-        commands += getattr(command, "commands", {}).values()
-        assert command.help and all(parameter.help for parameter in command.params), command.name
-    assert len(commands) > 10 and gastwin("--version").stdout == f"gastwin {__version__}\n"
+def test_every_command_has_help_and_a_version():
+    for path, command in all_commands().items():
+        assert command.help and all(parameter.help for parameter in command.params), path
+        assert "--version" in command.params[-1].opts
+    for words in ([], ["plan"], ["opcua", "run"]):
+        assert gastwin(*words, "--version").stdout == f"gastwin {__version__}\n"
 
 
 def test_a_plan_is_saved_checked_and_used_as_a_warm_start(folder):
