@@ -60,7 +60,9 @@ class Board:
         if message.topic == self._topics.recommendations:
             self._take_plan(entry, Recommendation.model_validate_json(message.value), message.timestamp)
         elif message.topic == self._topics.setpoints:
-            entry.setpoints = Setpoints.model_validate_json(message.value)
+            setpoints = Setpoints.model_validate_json(message.value)
+            if entry.setpoints is None or setpoints.state_time >= entry.setpoints.state_time:
+                entry.setpoints = setpoints
         else:
             rejection = Rejection.model_validate_json(message.value)
             short = rejection.model_copy(
