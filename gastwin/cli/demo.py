@@ -32,7 +32,10 @@ Interval = Annotated[float, Option(help="Simulated minutes between states.", met
 Speed = Annotated[
     float | None,
     Option(
-        help="Simulated seconds per second; 0 is no limit. Default: 200, or 0 with --hours.", min=0, show_default=False
+        help="Simulated seconds per second; 0 is no limit. Default: 200, or 0 with --hours.",
+        metavar="N",
+        min=0,
+        show_default=False,
     ),
 ]
 _WATCHABLE_SPEED = 200
@@ -48,7 +51,7 @@ def demo(
         int, Option(help="The console's port. Default: a free one.", metavar="N", min=0, max=65535, show_default=False)
     ] = 0,
 ) -> None:
-    """Run a broker, a worker, the console and a simulated plant on a fast clock. It needs nothing else installed."""
+    """Try it all on a simulated plant. This runs a broker, a worker and the console, and needs nothing else."""
     from gastwin.demo.example import EXAMPLE_STATION, day_of, gas_day_start
     from gastwin.demo.loop import kafka_loop
     from gastwin.demo.processes import server
@@ -90,7 +93,7 @@ def simulate(
     interval: Interval = 5,
     speed: Speed = None,
 ) -> None:
-    """Run the simulated plant alone, against a worker that was started with --replay."""
+    """Run the simulated plant alone. The worker must have been started with --replay."""
     from gastwin.demo.example import EXAMPLE_STATION, day_of, gas_day_start
     from gastwin.demo.loop import first_free_day, kafka_loop
     from optimizer.plant.simulator import Plant

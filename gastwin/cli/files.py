@@ -21,7 +21,9 @@ def plan(
     station_file: StationFile,
     state: Annotated[Path, Option(help="The measured state.", metavar="FILE")],
     forecast: Annotated[Path, Option(help="The forecast: JSON, YAML or CSV.", metavar="FILE")],
-    horizon: Annotated[str, Option(help="12, 24, 48, 96 or a list like 4x15m,11x60m.")] = _DEFAULTS.horizon,
+    horizon: Annotated[
+        str, Option(help="12, 24, 48, 96 or a list like 4x15m,11x60m.", metavar="STEPS")
+    ] = _DEFAULTS.horizon,
     method: Annotated[
         Method, Option(help="paper is the published algorithm; full solves the whole model.")
     ] = _DEFAULTS.method,
@@ -31,7 +33,7 @@ def plan(
         float | None, Option(help="Return the best plan so far after this.", metavar="SECONDS")
     ] = None,
     margin: Annotated[
-        float, Option(help="The share of its cost to save before --previous is replaced.")
+        float, Option(help="The share of its cost to save before --previous is replaced.", metavar="SHARE")
     ] = _DEFAULTS.margin,
     as_json: Annotated[bool, Option("--json", help="Print the recommendation and nothing else.")] = False,
     report: Annotated[
@@ -124,9 +126,9 @@ def import_gaslib(
     cs: Annotated[Path | None, Option(help="The compressors. Default: the .cs beside NET.", metavar="FILE")] = None,
     cdf: Annotated[Path | None, Option(help="The combined decisions.", metavar="FILE")] = None,
     max_pipe_length: Annotated[float, Option(help="Longer pipes are cut.", metavar="METRES", min=0)] = 500,
-    station_id: Annotated[str | None, Option("--id", help="The station's id. Default: ELEMENT.")] = None,
+    station_id: Annotated[str | None, Option("--id", help="The station's id. Default: ELEMENT.", metavar="ID")] = None,
 ) -> None:
-    """Cut a station out of a GasLib network, and say what had to be assumed."""
+    """Cut a station out of a GasLib network. What had to be assumed is printed."""
     from optimizer.compressors.ranges import unusable_configurations
     from schemas import gaslib
     from schemas.writing import write_station

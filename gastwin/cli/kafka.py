@@ -68,7 +68,7 @@ def watch(
     count: Annotated[int | None, Option(help="Stop after this many messages.", metavar="N", min=1)] = None,
     timeout: Annotated[float | None, Option(help="Stop after this long.", metavar="SECONDS", min=0)] = None,
 ) -> None:
-    """Show each station's latest recommendation, then new ones and rejections as they come."""
+    """Show recommendations and rejections as they come. It begins with each station's latest."""
     from streams.client import Reader
     from streams.topics import Topics
 

@@ -25,13 +25,13 @@ def serve(
     port: Annotated[int | None, flag("port", "N")] = None,
     host: Host = None,
     topic_prefix: Prefix = None,
-    horizon: Annotated[str | None, flag("horizon")] = None,
-    method: Annotated[str | None, flag("method")] = None,
-    physics: Annotated[str | None, flag("physics")] = None,
+    horizon: Annotated[str | None, flag("horizon", "STEPS")] = None,
+    method: Annotated[str | None, flag("method", "NAME")] = None,
+    physics: Annotated[str | None, flag("physics", "NAME")] = None,
     time_limit: Annotated[float | None, flag("time_limit", "SECONDS")] = None,
     replay: Replay = None,
 ) -> None:
-    """Run a worker: plan each station whenever its state or forecast changes."""
+    """Run a worker. It plans each station whenever its state or forecast changes."""
     settings = ServiceSettings.load(**locals())
     from streams.service.worker import run_worker
     from streams.web import run_and_exit
@@ -84,7 +84,7 @@ def opcua_run(
     host: Host = None,
     topic_prefix: Prefix = None,
 ) -> None:
-    """Publish the plant's states, and serve the setpoints read-only. It never writes to the plant."""
+    """Run the bridge. It publishes the plant's states, serves the setpoints, and never writes to the plant."""
     if find_spec("asyncua") is None:
         raise InputError("OPC UA is an optional extra; install it with: pip install 'gastwin[opcua]'")
     from streams.opcua.bridge import run_bridge

@@ -30,6 +30,7 @@ def test_every_command_has_help_and_a_version():
     for path, command in all_commands().items():
         assert command.help and all(parameter.help for parameter in command.params), path
         assert "--version" in command.params[-1].opts
+    assert "..." not in gastwin("--help").stdout.partition("Commands:")[2]
     for words in ([], ["plan"], ["opcua", "run"]):
         assert gastwin(*words, "--version").stdout == f"gastwin {__version__}\n"
 

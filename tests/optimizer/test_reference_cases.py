@@ -1,7 +1,7 @@
 import pytest
 from pytest import approx
 
-from benchmarks.cases import Case
+from benchmarks.cases import Case, a_minute_later
 from benchmarks.solves import leak_free_cost
 from optimizer.planner import check
 from tests.support.small import planned
@@ -54,3 +54,18 @@ def test_the_known_figure_of_a3_rests_on_a_leak_within_solver_tolerance():
     optimum = leak_free_cost(station, state, forecast, "12", planned(*inputs, method="full"))
     assert 1.05 * case.known()["best_known"] < optimum < station.weights.mode_change
     assert planned(*inputs).objective.total == approx(optimum, rel=1e-6)
+
+
+def test_the_search_goes_on_while_it_finds_gains():
+    """Trapped gas makes the first plan far too dear, and it takes several kinds of change to mend it."""
+    inputs = Case("C", 2).load()
+    fast, paper = (planned(*inputs, method=method, horizon="24").objective.total for method in ("fast", "paper"))
+    assert fast <= 1.01 * paper
+
+
+@pytest.mark.slow
+def test_a_published_plan_keeps_flow_directions_that_a_walk_would_not_choose():
+    station, state, forecast = Case("582-4", 1).load()
+    first = planned(station, state, forecast, horizon="96")
+    again = planned(station, *a_minute_later(state, forecast), first, horizon="96")
+    assert not again.changes and "select" not in again.solver.stages

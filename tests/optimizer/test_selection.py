@@ -61,7 +61,7 @@ def test_the_path_search_is_exact_for_any_costs(station, mode, seed):
     random = np.random.default_rng(seed)
     problem = build_problem(station, small.state(mode=mode), small.forecast(), "3x15m,1x60m")
     costs = random.choice([0, 100, 900, 2500, 9000, np.inf], (4, 6)) * random.uniform(0.8, 1.2, (4, 6))
-    found, expected = cheapest_path(problem, costs), brute_force(station, problem, costs)
+    found, expected = cheapest_path(problem, costs, guess=random.uniform(0, 9000)), brute_force(station, problem, costs)
     assert (found[1] if found else np.inf) == approx(expected)
     if found:
         assert problem.allows(found[0])

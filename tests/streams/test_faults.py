@@ -240,7 +240,7 @@ def test_a_failed_changelog_write_publishes_nothing_and_loses_nothing(site):
 
 def test_a_stored_sample_of_format_version_1_still_opens(site):
     create(site, updates=1, changelog=1)
-    for line in Path(__file__).with_name("changelog-v1.jsonl").read_text().splitlines():
+    for line in (Path(__file__).parents[1] / "released" / "0.1" / "changelog.jsonl").read_text().splitlines():
         record = json.loads(line)
         site.send("changelog", record["value"].encode(), record["key"].encode())
     site.start()
