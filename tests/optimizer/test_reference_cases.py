@@ -69,3 +69,10 @@ def test_a_published_plan_keeps_flow_directions_that_a_walk_would_not_choose():
     first = planned(station, state, forecast, horizon="96")
     again = planned(station, *a_minute_later(state, forecast), first, horizon="96")
     assert not again.changes and "select" not in again.solver.stages
+
+
+@pytest.mark.slow
+def test_a_regulator_closes_over_a_switch_and_opens_before_the_gas_behind_it_must_move():
+    inputs = Case("F", 1001, generated=True).load()
+    plan = planned(*inputs)
+    assert plan.objective.regulator_moves < 100 and plan.objective.total < 3000

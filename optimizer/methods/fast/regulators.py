@@ -97,8 +97,8 @@ class RegulatorSearch:
             if saving < least_gain:
                 return
             if not unchecked[part].any():
-                for start in [part.start, *self._jumps(trial, part)]:
-                    yield np.where(((steps >= start) & (steps < part.stop))[:, None], proposal, settings)
+                for stretch in self._stretches(trial, part, run_of):
+                    yield np.where(np.isin(steps, stretch)[:, None], proposal, settings)
                 floor[part] = _UNLIMITED
                 continue
             run = run_of == run_of[part][(running[part] * unchecked[part] + unchecked[part]).argmax()]
@@ -107,15 +107,19 @@ class RegulatorSearch:
             floor = np.where(run, np.maximum(floor, bound + relief), floor)
             unchecked &= ~run
 
-    def _jumps(self, trial: Trial, part: slice) -> list[int]:
-        """Later steps at which a change may do most good: it frees a large move, or comes as the slack sets in."""
-        hours = self._problem.hours
-        rises = np.diff(trial.slack / hours, prepend=0) * hours
-        jumps = np.maximum(trial.moves, rises)[part][1:]
-        worthwhile = 2 * self._problem.network.station.weights.regulator_mode_change
-        return [
-            part.start + 1 + int(index) for index in np.argsort(-jumps, kind="stable")[:2] if jumps[index] > worthwhile
-        ]
+    def _stretches(self, trial: Trial, part: slice, run_of: Indices) -> Iterator[range]:
+        """The part itself, and then its likeliest pieces."""
+        yield range(part.start, part.stop)
+        hours, worthwhile = self._problem.hours, 2 * self._problem.network.station.weights.regulator_mode_change
+        # A change does most good where it frees a large move, or as the slack sets in.
+        jumps = np.maximum(trial.moves, np.diff(trial.slack / hours, prepend=0) * hours)
+        for start in sorted(range(part.start + 1, part.stop), key=lambda step: -jumps[step])[:2]:
+            if jumps[start] > worthwhile:
+                yield range(start, part.stop)
+        # Gas that the change shuts in may have to follow the demand when that next moves.
+        start = part.start + int(trial.costs["regulator_moves"][part].argmax())
+        if trial.costs["regulator_moves"][start] > worthwhile:
+            yield range(start, min(int(np.searchsorted(run_of, run_of[start], side="right")), part.stop))
 
     def _try(self, trial: Trial, settings: Indices | None, least_gain: float) -> Trial | None:
         if settings is None or (whole := self._solve(trial, settings, np.inf)) is None:
