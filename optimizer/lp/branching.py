@@ -43,12 +43,12 @@ class Misfits:
     @classmethod
     def of(cls, network: Network, layout: Layout, region: Region, values: Array) -> "Misfits":
         rules = network.cached(_Rules, layout=layout)
-        misfits = np.maximum(values[:, rules.columns] @ rules.rows - rules.limits, 0) @ rules.choices
+        misfits = np.maximum(values.take(rules.columns, axis=1).dot(rules.rows) - rules.limits, 0).dot(rules.choices)
         count = len(network.direction_ids)
         settings = misfits[:, count:].reshape(len(values), len(network.free_arcs), 3)
         # The program enforces a choice that is the only one left; any excess there is elastic.
         directions = misfits[:, :count] * (region.directions.sum(axis=1, keepdims=True) > 1)
-        within = settings * _SEVERAL[region.settings] + _OUTSIDE[region.settings]
+        within = settings * _SEVERAL.take(region.settings, axis=0) + _OUTSIDE.take(region.settings, axis=0)
         return cls(np.where(region.directions, directions, np.inf), within, settings)
 
     def nearest(self, region: Region) -> Choices:

@@ -6,7 +6,6 @@ from typing import Any
 
 import highspy
 import numpy as np
-from scipy.sparse import csr_array
 
 from optimizer.clock import Clock
 from optimizer.highs import Outcome, new_highs, outcome_of, set_options
@@ -48,7 +47,7 @@ class Program:
         # A configuration's facets become rows when a step first uses it, and are freed while it does not.
         self._facet_rows: dict[tuple[int, int, int], tuple[Indices, Array]] = {}
         self._configured: Indices = np.zeros((problem.steps, len(problem.network.compressors)), dtype=np.intp)
-        self._configured_modes = b""
+        self._configured_modes = self._demand = b""
         self._compressor_positions = [
             problem.network.switched_position[a] for a in problem.network.compressors.tolist()
         ]
@@ -74,12 +73,15 @@ class Program:
 
     def set_demand(self, pressures: Array, inflows: Array) -> None:
         """For a program of one step."""
-        self._bounds.set_demand(pressures, inflows)
-        self._push(self.layout.demand, self._bounds.first_step[self.layout.demand])
+        if (key := pressures.tobytes() + inflows.tobytes()) != self._demand:
+            self._demand = key
+            self._bounds.set_demand(pressures, inflows)
+            self._push(self.layout.demand, self._bounds.first_step[self.layout.demand])
 
     def set_start(self, start: Point) -> None:
         """For a program of one step."""
-        before = self._bounds.start
+        if start is (before := self._bounds.start):
+            return
         self._bounds.set_start(start)
         # Which moves are priced depends on the choices before.
         if start.mode != before.mode or start.settings is not before.settings:
@@ -141,7 +143,7 @@ class Program:
 
     def add_row(self, step: int, a: int, row: Array) -> None:
         """A further limit on an arc's (inlet, outlet, flow, 1), at most zero."""
-        self._add_rows(self._point_columns(step, a), row[:3], -row[3:])
+        self._add_rows(np.array([step]), np.array([a]), row[None, :3], -row[3:])
 
     def keep_flows_near(self, flows: Array, reach: Array) -> None:
         self._bounds.narrow_flows(flows - reach, flows + reach)
@@ -203,28 +205,26 @@ class Program:
     def _add_facets(self, keys: list[tuple[int, int, int]]) -> None:
         network = self.problem.network
         first = row = self.highs.getNumRow()
-        columns, values = [], []
+        blocks = []
         for step, c, setting in keys:
             a = int(network.compressors[c])
             name = network.station.switched_elements[network.arc_ids[a]].settings[setting]
             runs = name in network.ranges[a].configurations
-            facets = self.problem.linearisation.facets(a, name, step) if runs else NO_FACETS[1]
-            columns.append(np.tile(self._point_columns(step, a), len(facets)))
-            values.append(facets[:, :3].ravel())
+            blocks.append(facets := self.problem.linearisation.facets(a, name, step) if runs else NO_FACETS[1])
             self._facet_rows[step, c, setting] = np.arange(row, row + len(facets)), facets
             row += len(facets)
         if row > first:
-            self._add_rows(np.concatenate(columns), np.concatenate(values), np.full(row - first, np.inf))
+            steps, stations, _ = np.repeat(keys, [len(block) for block in blocks], axis=0).T
+            self._add_rows(steps, network.compressors[stations], np.vstack(blocks)[:, :3], np.full(row - first, np.inf))
 
-    def _point_columns(self, step: int, a: int) -> Indices:
-        network, layout = self.problem.network, self.layout
-        columns = [layout.pressure[network.tail[a]], layout.pressure[network.head[a]], layout.flow[a]]
-        return np.array(columns, dtype=np.intp) + step * int(layout.columns)
-
-    def _add_rows(self, columns: Indices, values: Array, upper: Array) -> None:
-        """Rows of three entries each."""
-        count = len(upper)
-        rows = csr_array((values.copy(), columns, np.arange(count + 1) * 3), shape=(count, self.matrix.shape[1]))
+    def _add_rows(self, steps: Indices, arcs: Indices, values: Array, upper: Array) -> None:
+        """Each row is over one arc's (inlet, outlet, flow) at one step."""
+        network, layout, count, values = self.problem.network, self.layout, len(upper), values.copy()
+        point = layout.pressure[network.tail[arcs]], layout.pressure[network.head[arcs]], layout.flow[arcs]
+        columns = np.column_stack(point) + steps[:, None] * layout.columns
         # A short pipe may join both ends, and a row may name a column only once.
-        rows.sum_duplicates()
-        self.highs.addRows(count, np.full(count, -np.inf), upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+        kept = np.ones((count, 3), dtype=bool)
+        kept[:, 1] = columns[:, 0] != columns[:, 1]
+        values[:, 0] += values[:, 1] * ~kept[:, 1]
+        starts = np.cumsum(sizes := kept.sum(axis=1)) - sizes
+        self.highs.addRows(count, np.full(count, -np.inf), upper, sizes.sum(), starts, columns[kept], values[kept])

@@ -37,6 +37,9 @@ class Region:
     def open(cls, network: Network, modes: Indices) -> "Region":
         return cls(modes, network.mode_directions[modes], network.mode_permits[modes] @ BITS)
 
+    def equals(self, other: "Region") -> bool:
+        return all(map(np.array_equal, vars(self).values(), vars(other).values()))
+
 
 class SettingTables:
     def __init__(self, network: Network) -> None:

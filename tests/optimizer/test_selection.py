@@ -26,12 +26,13 @@ MODES = list(small.station_data()["operation_modes"])
 SECONDS = st.sampled_from([0, 300, 900, 1800, 2700, 5400])
 
 
-def brute_force(station, problem, costs):
+def brute_force(station, problem, costs, staying=0):
     """The rules once more, from the station's own definitions."""
     names, best = list(station.operation_modes), np.inf
     for sequence in itertools.product(range(len(names)), repeat=problem.steps):
         cost, free_from, mode = costs[range(problem.steps), sequence].sum(), 0, names[problem.initial.mode]
         for time, target in zip(problem.timing.seconds, (names[m] for m in sequence), strict=True):
+            cost += staying * (target == mode)
             if target != mode and cost < best:
                 half = station.transition_seconds(mode, target) / 2
                 starts = len(set(station.running_units(target)) - set(station.running_units(mode)))
@@ -56,16 +57,18 @@ def small_stations(draw):
 
 
 @settings(max_examples=150)
-@given(small_stations(), st.sampled_from(MODES), st.integers(0, 10**6))
-def test_the_path_search_is_exact_for_any_costs(station, mode, seed):
+@given(small_stations(), st.sampled_from(MODES), st.integers(0, 10**6), st.sampled_from([0, 0, 400, 1500]))
+def test_the_path_search_is_exact_for_any_costs(station, mode, seed, staying):
     random = np.random.default_rng(seed)
     problem = build_problem(station, small.state(mode=mode), small.forecast(), "3x15m,1x60m")
     costs = random.choice([0, 100, 900, 2500, 9000, np.inf], (4, 6)) * random.uniform(0.8, 1.2, (4, 6))
-    found, expected = cheapest_path(problem, costs, guess=random.uniform(0, 9000)), brute_force(station, problem, costs)
+    found = cheapest_path(problem, costs, guess=random.uniform(0, 9000), staying=np.full((4, 6), staying))
+    expected = brute_force(station, problem, costs, staying)
     assert (found[1] if found else np.inf) == approx(expected)
     if found:
         assert problem.allows(found[0])
-        assert costs[range(4), found[0]].sum() + problem.switching_cost(found[0]) == approx(expected)
+        stays = 4 - len(list(problem.switches(found[0])))
+        assert costs[range(4), found[0]].sum() + problem.switching_cost(found[0]) + stays * staying == approx(expected)
 
 
 def assert_selection_is_exact(station, problem):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 # Work that may pass with no gain: a fixed part, and a share of what the first plan took.
-_PATIENCE, _PATIENCE_SHARE = 45.0, 0.25
+_PATIENCE, _PATIENCE_SHARE = 45.0, 0.2
 _MOST_WORK = 1500.0
 
 

@@ -63,6 +63,8 @@ class Judge:
             if published:
                 allowed = self.problem.network.mode_directions[modes, published.directions]
                 walk.region.directions[steps, published.directions] |= allowed
+            if known := next((trial for trial in self.trials if trial.region.equals(walk.region)), None):
+                return known
             self.horizon.program.start_from(modes, walk.bases, feasible=walk.every_step)
             if trial := self.horizon.solve(walk.region):
                 self.trials.append(trial)

@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from optimizer.network import Indices
 from optimizer.problem import Problem
 from schemas.gas import Array
 
 # Further units start for free here, which only loosens the bounds.
 _MOST_UNITS = 12
+_UNITS_AT_ONCE = 2
+_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True)
@@ -25,16 +28,31 @@ class Outlook:
         count = units.shape[1]
         running = units @ (1 << np.arange(count))
         being_in, leaving = costs.copy(), np.empty_like(costs)
-        # One entry per set of running units. The two halves of each pair differ in one unit.
-        by_units = np.empty(1 << count)
-        pairs = [tuple(by_units.reshape(-1, 2, 1 << unit).swapaxes(0, 1)) for unit in range(count)]
+        # Starts add up over the units, so a few at a time can be switched with one small table.
+        groups = [(first, min(count - first, _UNITS_AT_ONCE)) for first in range(0, count, _UNITS_AT_ONCE)]
+        sets = np.arange(1 << _UNITS_AT_ONCE)
+        starts = float(weights.unit_start) * np.bitwise_count(sets[:, None] & ~sets)[:, None, :, None]
         for step in reversed(range(problem.steps)):
-            by_units[:] = np.inf
+            by_units = np.full(1 << count, np.inf)
             np.minimum.at(by_units, running, being_in[step])
-            for stopped, started in pairs:
-                np.minimum(started, stopped, out=started)
-                np.minimum(stopped, started + weights.unit_start, out=stopped)
+            for first, size in groups:
+                targets = by_units.reshape(-1, 1 << size, 1 << first).swapaxes(0, 1)[:, :, None]
+                by_units = (targets + starts[: 1 << size, :, : 1 << size]).min(axis=0).ravel()
             leaving[step] = by_units[running] + weights.mode_change
             if step:
                 being_in[step - 1] += np.minimum(being_in[step] + staying[step], leaving[step])
         return cls(being_in, leaving)
+
+    def best_path(self, problem: Problem, staying: Array) -> Indices | None:
+        """A sequence that costs what the bounds say, and so is the cheapest if its transitions fit."""
+        mode, everything, path = problem.initial.mode, np.arange(self.being_in.shape[1]), []
+        for step, (being_in, leaving) in enumerate(zip(self.being_in, self.leaving, strict=True)):
+            if being_in[mode] + staying[step, mode] > leaving[mode]:
+                costs = being_in + problem.network.switching_cost(mode, everything)
+                costs[mode] = np.inf
+                # The bound may rest on a start that it does not count, or on a switch to the same mode.
+                if costs.min() > leaving[mode] + _ROUNDING:
+                    return None
+                mode = int(costs.argmin())
+            path.append(mode)
+        return np.array(path)

@@ -42,9 +42,12 @@ def cheapest_path(
     least = min(ahead.being_in[0, mode] + staying[0, mode], ahead.leaving[0, mode])
     if least > at_most or least == math.inf:
         return None
-    least = max(least, guess)
+    if (path := ahead.best_path(problem, staying)) is not None and problem.ready_after(path) is not None:
+        return path, float(least)
+    # Unlike the bound, a guess is seldom met exactly.
+    shares, least = _BOUND_STEPS[int(guess > least) :], max(least, guess)
     # A tight bound leaves few labels, so it is raised only as far as needed.
-    for share in _BOUND_STEPS:
+    for share in shares:
         bound = min(least + share * (1 + weights.mode_change + weights.unit_start + 0.05 * abs(least)), at_most)
         if (found := _search(problem, costs, staying, ahead, min(bound, np.finfo(float).max))) or bound == at_most:
             break

@@ -122,7 +122,12 @@ class RegulatorSearch:
             yield range(start, min(int(np.searchsorted(run_of, run_of[start], side="right")), part.stop))
 
     def _try(self, trial: Trial, settings: Indices | None, least_gain: float) -> Trial | None:
-        if settings is None or (whole := self._solve(trial, settings, np.inf)) is None:
+        if settings is None:
+            return None
+        if np.count_nonzero((settings != trial.region.settings).any(axis=1)) == 1:
+            return self._solve(trial, settings, trial.total - least_gain)
+        # With no cutoff, since a part of a proposal may pay where the whole does not.
+        if (whole := self._solve(trial, settings, np.inf)) is None:
             return None
         old, new = sum(trial.costs.values()) + trial.excess, sum(whole.costs.values()) + whole.excess
         entering, leaving = self._junctions(trial, whole), self._junctions(whole, trial)
