@@ -9,7 +9,7 @@ from benchmarks.solves import solve_case
 HORIZONS = ("12", "24", "48", "96")
 PLOT = Path(__file__).parents[1] / "docs" / "performance.png"
 # The ratio that matters is taken at 24 steps, so the baseline gets the most time there.
-_LIMITS = {"paper": {"12": 150, "24": 900, "48": 60, "96": 60}, "full": dict.fromkeys(HORIZONS, 20)}
+_LIMITS = {"paper": {"12": 150, "24": 900, "48": 40, "96": 40}, "full": dict.fromkeys(HORIZONS, 10)}
 
 
 def tasks() -> list[Task]:

@@ -36,21 +36,20 @@ def slack_costs(problem: Problem, solution: Solution, steps: slice = slice(None)
     )
 
 
-def step_costs(problem: Problem, solution: Solution, coming_from: Solution | None = None) -> dict[str, Array]:
-    """Each part of the objective, per step. With `coming_from`, each step follows that solution's step before it."""
+def step_costs(problem: Problem, solution: Solution) -> dict[str, Array]:
+    """Each part of the objective, per step."""
     network, weights, initial = problem.network, problem.network.station.weights, problem.initial
-    before = coming_from or solution
 
     def previous(first: Any, values: Any) -> Any:
         return np.concatenate([[first], values[:-1]])
 
     regulators = slice(len(network.regulators))
-    modes, earlier_modes = solution.choices.modes, previous(initial.mode, before.choices.modes)
+    modes, earlier_modes = solution.choices.modes, previous(initial.mode, solution.choices.modes)
     settings = solution.choices.settings[:, regulators]
     mode_kept = modes == earlier_modes
-    setting_kept = settings == previous(initial.settings, before.choices.settings)[:, regulators]
-    pressure_moves = np.abs(solution.pressure - previous(initial.pressure, before.pressure))
-    flow_moves = np.abs(solution.flow_in - previous(initial.flow_in, before.flow_in))
+    setting_kept = settings == previous(initial.settings, solution.choices.settings)[:, regulators]
+    pressure_moves = np.abs(solution.pressure - previous(initial.pressure, solution.pressure))
+    flow_moves = np.abs(solution.flow_in - previous(initial.flow_in, solution.flow_in))
     regulator_moves, compressor_moves = (
         inlet * pressure_moves[:, network.tail[arcs]]
         + outlet * pressure_moves[:, network.head[arcs]]

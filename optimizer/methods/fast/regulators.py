@@ -1,7 +1,7 @@
 """Improving the regulator settings of a mode sequence by local search.
 
 A proposal gives one regulator another setting. Two cheap bounds, the horizon's duals and a stationary solve,
-say where that could pay. The horizon is solved with it there, and the best stretch is spliced into the incumbent.
+say where that could pay. The horizon is solved with it there, until it is clear that it costs more.
 """
 
 import itertools
@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from optimizer.cost import step_costs
 from optimizer.lp.duals import least_terms
 from optimizer.lp.settings import BITS, DROP_MAX, DROP_MIN, FLOW_MAX, FLOW_MIN, ONLY_ACTIVE, Region, SettingTables
 from optimizer.methods.fast.horizon import Horizon, Trial
@@ -122,34 +121,9 @@ class RegulatorSearch:
             yield range(start, min(int(np.searchsorted(run_of, run_of[start], side="right")), part.stop))
 
     def _try(self, trial: Trial, settings: Indices | None, least_gain: float) -> Trial | None:
-        if settings is None:
-            return None
-        if np.count_nonzero((settings != trial.region.settings).any(axis=1)) == 1:
-            return self._solve(trial, settings, trial.total - least_gain)
-        # With no cutoff, since a part of a proposal may pay where the whole does not.
-        if (whole := self._solve(trial, settings, np.inf)) is None:
-            return None
-        old, new = sum(trial.costs.values()) + trial.excess, sum(whole.costs.values()) + whole.excess
-        entering, leaving = self._junctions(trial, whole), self._junctions(whole, trial)
-        part, saving = best_splice(old, new, entering, leaving)
-        best = whole if whole.total < trial.total - least_gain else None
-        if saving > max(trial.total - whole.total, 0) + least_gain / 2:
-            spliced = trial.region.settings.copy()
-            spliced[part] = settings[part]
-            best = self._solve(trial, spliced, min(whole.total, trial.total - least_gain)) or best
-        return best
-
-    def _junctions(self, first: Trial, second: Trial) -> Array:
-        """Per step, the cost of going on with the second after the first. Solved together, their points will meet."""
-        costs = step_costs(self._problem, second.solution, first.solution)
-        for part in ("regulator_moves", "compressor_moves"):
-            costs[part] = np.minimum(costs[part], second.costs[part])
-        total: Array = sum(costs.values()) + second.excess
-        return total
-
-    def _solve(self, trial: Trial, settings: Indices, cutoff: float) -> Trial | None:
         self._tried.add(trial.modes.tobytes() + trial.region.settings.tobytes())
-        if (key := trial.modes.tobytes() + settings.tobytes()) in self._tried:
+        if settings is None or (key := trial.modes.tobytes() + settings.tobytes()) in self._tried:
             return None
         self._tried.add(key)
-        return self._horizon.solve(Region(trial.modes, trial.region.directions, settings), cutoff, trial)
+        region = Region(trial.modes, trial.region.directions, settings)
+        return self._horizon.solve(region, trial.total - least_gain, near=trial)
