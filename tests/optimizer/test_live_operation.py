@@ -227,7 +227,7 @@ def test_the_example_day_needs_a_start_an_outage_and_a_reversal(example):
     ticks = list(planner_loop(Plant(example_day(example, START)), 12, 15, PlanOptions()))
     begun = [action for tick in ticks for action in tick.begun]
     assert [action.reason.kind for action in begun] == ["demand", "outage", "demand"]
-    assert begun[0].start_units and [action.to_mode for action in begun[1:]] == ["south_m2", "free_flow"]
+    assert [action.to_mode for action in begun] == ["south_m1", "south_m2", "free_flow"]
     assert (
         ticks[0].plan.steps[0].flow_direction == "southbound" and ticks[-1].plan.steps[0].flow_direction == "northbound"
     )

@@ -48,11 +48,12 @@ class Outlook:
         mode, everything, path = problem.initial.mode, np.arange(self.being_in.shape[1]), []
         for step, (being_in, leaving) in enumerate(zip(self.being_in, self.leaving, strict=True)):
             if being_in[mode] + staying[step, mode] > leaving[mode]:
-                costs = being_in + problem.network.switching_cost(mode, everything)
-                costs[mode] = np.inf
+                switching = problem.network.switching_cost(mode, everything)
+                best = (being_in + switching <= leaving[mode] + _ROUNDING) & (everything != mode)
                 # The bound may rest on a start that it does not count, or on a switch to the same mode.
-                if costs.min() > leaving[mode] + _ROUNDING:
+                if not best.any():
                     return None
-                mode = int(costs.argmin())
+                # Among equals, no unit starts before it is needed.
+                mode = int(np.where(best, switching, np.inf).argmin())
             path.append(mode)
         return np.array(path)
