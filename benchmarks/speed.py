@@ -17,7 +17,7 @@ def tasks() -> list[Task]:
     found: list[Task] = []
     for horizon in ("24", "12", "48", "96"):
         for case in lettered_cases((1, 2, 3) if horizon in ("12", "24") else (1,)) + gaslib_cases():
-            for method in ("fast", "paper", "full")[: 3 if case.number == 1 else 2]:
+            for method in ("fast", "paper", "full") if case.number == 1 else ("fast", "paper"):
                 limit = _LIMITS.get(method, {}).get(horizon)
                 found.append((f"{case.name}, {method}, {horizon} steps", solve_case, (case, method, horizon, limit)))
     return found

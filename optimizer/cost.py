@@ -25,11 +25,11 @@ def move_weights(network: Network) -> tuple[list[float], list[float]]:
     )
 
 
-def slack_costs(problem: Problem, solution: Solution, steps: slice = slice(None)) -> tuple[Array, Array]:
-    """Per step, for pressure and for flow. The solution covers these steps of the problem."""
-    network, weights, hours = problem.network, problem.network.station.weights, problem.hours[steps]
-    pressure_gap = solution.pressure[:, network.boundary_nodes] - problem.pressure_demand[steps]
-    flow_gap = solution.inflow @ network.group_members.T - problem.flow_demand[steps]
+def slack_costs(problem: Problem, solution: Solution) -> tuple[Array, Array]:
+    """Per step, for pressure and for flow."""
+    network, weights, hours = problem.network, problem.network.station.weights, problem.hours
+    pressure_gap = solution.pressure[:, network.boundary_nodes] - problem.pressure_demand
+    flow_gap = solution.inflow @ network.group_members.T - problem.flow_demand
     return (
         weights.pressure_slack * hours * np.abs(pressure_gap).sum(axis=1),
         weights.flow_slack * hours * np.abs(flow_gap).sum(axis=1),

@@ -84,12 +84,11 @@ class Reader(_Closing):
         self._assigned: set[TopicPartition] = set()
         self._looked_at = 0.0
 
-    def skip_to_end(self, keep: int = 0) -> None:
-        """Leave only the last `keep` messages of each partition to be read."""
+    def skip_to_end(self) -> None:
         with self._translated_errors():
             self._assign()
             for partition, end in self._consumer.end_offsets(list(self._assigned)).items():
-                self._consumer.seek(partition, max(end - keep, self._consumer.position(partition)))
+                self._consumer.seek(partition, end)
 
     def latest(self, count: int = 1) -> list[Received]:
         """Read up to the present, and return the last few messages of each topic and key, oldest first."""

@@ -43,6 +43,7 @@ class Misfits:
     @classmethod
     def of(cls, network: Network, layout: Layout, region: Region, values: Array) -> "Misfits":
         rules = network.cached(_Rules, layout=layout)
+        # This runs after every solve, and on small arrays `take` and `dot` are quicker than indexing and `@`.
         misfits = np.maximum(values.take(rules.columns, axis=1).dot(rules.rows) - rules.limits, 0).dot(rules.choices)
         count = len(network.direction_ids)
         settings = misfits[:, count:].reshape(len(values), len(network.free_arcs), 3)

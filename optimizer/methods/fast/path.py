@@ -57,9 +57,11 @@ def cheapest_path(
 def _reachable(problem: Problem) -> Mask:
     """Per step and mode. No detour moves a slow element sooner, unless a listed pair or a switch under way does."""
     classes, timing, mode = problem.network.cached(SwitchClasses), problem.timing, problem.initial.mode
+    if timing.committed_step >= 0 or classes.has_listed.any():
+        return np.ones_like(problem.available)
     reachable: Mask = timing.fits(np.arange(problem.steps)[:, None], timing.ready, classes.duration_from(mode))
     reachable[:, mode] = True
-    return reachable | (timing.committed_step >= 0 or classes.has_listed.any())
+    return reachable
 
 
 def any_path(problem: Problem) -> bool:
