@@ -27,6 +27,12 @@ from schemas.gas import Array
 _MOST_KNOWN_BYTES = 4 << 20
 
 
+def _narrow(lower: Array, upper: Array, items: Indices, lowest: Array, highest: Array) -> None:
+    """An item may be named more than once."""
+    np.maximum.at(lower.T, items, lowest.T)
+    np.minimum.at(upper.T, items, highest.T)
+
+
 class Bounds:
     """Arrays have a row per step and a column per item of the layout."""
 
@@ -36,18 +42,19 @@ class Bounds:
         self._tables: SettingTables = network.cached(SettingTables)
         lower, upper = np.zeros((2, layout.size))
         upper[: layout.columns] = upper[layout.limit] = np.inf
-        np.maximum.at(lower, layout.limit, problem.pressure_min)
-        np.minimum.at(upper, layout.limit, problem.pressure_max)
-        lower[layout.flow] = lower[layout.outflow] = self._tables.flow_min
-        upper[layout.flow] = upper[layout.outflow] = self._tables.flow_max
-        lower[layout.inflow], upper[layout.inflow] = network.inflow_min, network.inflow_max
-        self._lower, self._upper = np.tile(lower, (problem.steps, 1)), np.tile(upper, (problem.steps, 1))
-        for side in (self._lower, self._upper):
-            side[:, layout.law[layout.with_law]] = problem.linearisation.drop_offset[..., layout.with_law]
+        _narrow(lower, upper, layout.limit, problem.pressure_min, problem.pressure_max)
         # These get their bounds from the choices alone.
         chosen = np.concatenate([network.switched, network.free_arcs])
-        unbounded = np.concatenate([layout.flow[chosen], layout.law[chosen], layout.condition])
-        self._lower[:, unbounded], self._upper[:, unbounded] = -np.inf, np.inf
+        unbounded = np.concatenate([layout.flow, layout.outflow, layout.inflow, layout.law[chosen], layout.condition])
+        lower[unbounded], upper[unbounded] = -np.inf, np.inf
+        flow_min, flow_max = network.flow_min.copy(), network.flow_max.copy()
+        flow_min[chosen], flow_max[chosen] = -np.inf, np.inf
+        _narrow(lower, upper, layout.flow, flow_min, flow_max)
+        _narrow(lower, upper, layout.outflow, flow_min, flow_max)
+        _narrow(lower, upper, layout.inflow, network.inflow_min, network.inflow_max)
+        self._lower, self._upper = np.tile(lower, (problem.steps, 1)), np.tile(upper, (problem.steps, 1))
+        for side in (self._lower, self._upper):
+            side[:, layout.law[network.passive]] = problem.linearisation.drop_offset[..., network.passive]
         self._known: dict[tuple[str, bytes], Array] = {}
         self.set_start(problem.initial)
         self.set_demand(problem.pressure_demand, problem.flow_demand)
@@ -78,9 +85,7 @@ class Bounds:
     def narrow_flows(self, lowest: Array, highest: Array) -> None:
         """Only for pipes and resistors, whose bounds no choice sets."""
         passive = self._problem.network.passive
-        flow = self._layout.flow[passive]
-        self._lower[:, flow] = np.maximum(self._lower[:, flow], lowest[:, passive])
-        self._upper[:, flow] = np.minimum(self._upper[:, flow], highest[:, passive])
+        _narrow(self._lower, self._upper, self._layout.flow[passive], lowest[:, passive], highest[:, passive])
 
     def of(self, region: Region) -> tuple[Array, Array]:
         lower, upper = self._lower, self._upper
@@ -115,11 +120,10 @@ class Bounds:
         network, layout, tables = self._problem.network, self._layout, self._tables
         positions = network.mode_settings[modes]
         self._limit_arcs(network.switched, tables.switched[np.arange(len(network.switched)), positions], lower, upper)
-        if tables.has_arc_directions:
-            sign = network.mode_flow_sign[modes]
-            for flow in (layout.flow, layout.outflow):
-                lower[:, flow] = np.maximum(lower[:, flow], np.where(sign > 0, 0, -np.inf))
-                upper[:, flow] = np.minimum(upper[:, flow], np.where(sign < 0, 0, np.inf))
+        if len(arcs := tables.directed_arcs):
+            sign = network.mode_flow_sign[modes][:, arcs]
+            for flow in (layout.flow[arcs], layout.outflow[arcs]):
+                _narrow(lower, upper, flow, np.where(sign > 0, 0, -np.inf), np.where(sign < 0, 0, np.inf))
         if layout.elastic:
             # Only a closed valve's rating may give way: an open one has no pressure difference.
             is_open = positions[:, self._limited_positions] > 0

@@ -46,6 +46,7 @@ class CutMaker:
         self._settings = network.mode_settings[:, self._positions]
         self._limits = network.cached(SettingTables).switched[self._positions]
         self._flow, self._law = layout.flow[network.compressors], layout.law[network.compressors]
+        self._items = np.array([self._flow, self._law])
         self._corners: dict[int, tuple[Array, Indices]] = {}
 
     def after_solve(self, cost: float, mode: int, members: Indices) -> Cut:
@@ -98,6 +99,9 @@ class CutMaker:
         change = np.zeros(len(members))
         shares = least_terms(duals[self._flow, None], self._limits[..., FLOW_MIN], self._limits[..., FLOW_MAX])
         shares += least_terms(duals[self._law, None], self._limits[..., DROP_MIN], self._limits[..., DROP_MAX])
+        # Other limits than the setting's own may bind on the flow, and the bound was made with those.
+        lower, upper = self._program.lower[0, self._items], self._program.upper[0, self._items]
+        shares[np.arange(len(shares)), self._settings[mode]] = least_terms(duals[self._items], lower, upper).sum(axis=0)
         priced = np.asarray(shares.any(axis=1))
         for c, (index, facets) in enumerate(self._program.facet_rows(0)):
             binding = len(index) and row_duals[index].any()

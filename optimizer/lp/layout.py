@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from optimizer.lp.flow_runs import FlowRuns
 from optimizer.network import Indices, Network
 from schemas.arcs import ShortPipe
 
@@ -25,11 +26,10 @@ class Layout:
         self.junctions = self._take(int(junction.max()) + 1)
         self.pressure = self.junctions[junction]
         """Per node. Nodes that short pipes join share a column."""
-        self.flow = self._take(arcs)
-        self.outflow = self.flow.copy()
-        if storage:
-            self.outflow[network.pipes] = self._take(len(network.pipes))
-        self.inflow = self._take(boundaries)
+        runs = FlowRuns.of(network, storage=storage)
+        flows = self._take(runs.count)
+        self.flow, self.outflow, self.inflow = flows[runs.flow], flows[runs.outflow], flows[runs.inflow]
+        """Per arc at its tail and at its head, and per boundary. Flows that are equal by conservation share a column."""
         self.pressure_slack = self._take(2, boundaries)
         self.flow_slack = self._take(2, groups)
         self.move = self._take(2, len(self.movers), 3)
@@ -37,7 +37,9 @@ class Layout:
         self.valve_excess = self._take(2, len(self.limited_valves) * elastic)
         self.columns = self._size
 
-        self.balance = self._take(len(network.node_ids))
+        self.balance = np.full(len(network.node_ids), -1)
+        """Per node, or -1 where a shared column makes it hold."""
+        self.balance[runs.balanced] = self._take(int(runs.balanced.sum()))
         self.with_law = np.setdiff1d(np.arange(arcs), short_pipes)
         self.law = np.full(arcs, -1)
         """Per arc: its pressure drop, less what friction and gravity explain."""

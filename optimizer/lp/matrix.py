@@ -78,9 +78,13 @@ class Matrix:
 
     def _row_balance(self) -> None:
         layout, network = self._layout, self._problem.network
-        self._add(layout.balance[network.tail], layout.flow, -1.0)
-        self._add(layout.balance[network.head], layout.outflow, 1.0)
-        self._add(layout.balance[network.boundary_nodes], layout.inflow, 1.0)
+        for nodes, columns, sign in (
+            (network.tail, layout.flow, -1.0),
+            (network.head, layout.outflow, 1.0),
+            (network.boundary_nodes, layout.inflow, 1.0),
+        ):
+            rows = layout.balance[nodes]
+            self._add(rows[rows >= 0], columns[rows >= 0], sign)
 
     def _row_law(self) -> None:
         layout, network, linear = self._layout, self._problem.network, self._problem.linearisation

@@ -22,6 +22,14 @@ from schemas.gas import Array
 # Steepest-edge weights cost more to set up for a given basis than they save in a short re-solve.
 _DEVEX = 1
 _DUAL, _PRIMAL = 1, 4
+# So do scaling and cost perturbation. A program goes back to HiGHS's defaults once a solve has failed without them.
+_QUICK = {"simplex_scale_strategy": 0, "dual_simplex_cost_perturbation_multiplier": 0.0}
+_CAREFUL = {
+    "simplex_scale_strategy": 2,
+    "dual_simplex_cost_perturbation_multiplier": 1.0,
+    "simplex_iteration_limit": highspy.kHighsIInf,
+}
+_MOST_ITERATIONS_PER_COLUMN = 5
 
 
 class Program:
@@ -36,9 +44,11 @@ class Program:
         self.lower, self.upper = np.zeros((2, problem.steps, layout.size))
         # For a single step, factorising afresh is cheaper than carrying the updates of hundreds of solves.
         self.highs = new_highs(
-            simplex_dual_edge_weight_strategy=_DEVEX, no_unnecessary_rebuild_refactor=problem.steps > 1
+            simplex_dual_edge_weight_strategy=_DEVEX, no_unnecessary_rebuild_refactor=problem.steps > 1, **_QUICK
         )
         rows, columns = self.matrix.shape
+        # Unperturbed costs let the simplex stall, so it may not go on for ever.
+        set_options(self.highs, simplex_iteration_limit=_MOST_ITERATIONS_PER_COLUMN * columns)
         self.highs.passModel(
             *(columns, rows, self.matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
             *(self.costs.ravel(), np.zeros(columns), np.zeros(columns), np.zeros(rows), np.zeros(rows)),
@@ -107,11 +117,11 @@ class Program:
     def _solve(self, cutoff: float) -> float:
         self.outcome = self._run(objective_bound=cutoff, simplex_strategy=self._strategy, presolve="off")
         self._strategy = _DUAL
-        for strategy, presolve in ((_PRIMAL, "off"), (_DUAL, "on")):
+        for strategy, presolve in ((_DUAL, "off"), (_PRIMAL, "off"), (_DUAL, "on")):
             if self.outcome is Outcome.FAILED:
                 # Rarely, the simplex stalls just short of its tolerances. Another way there gets through.
                 self.highs.clearSolver()
-                self.outcome = self._run(simplex_strategy=strategy, presolve=presolve)
+                self.outcome = self._run(simplex_strategy=strategy, presolve=presolve, **_CAREFUL)
         if self.outcome is Outcome.TIME_LIMIT:
             self._clock.expire()
         cost: float = self.highs.getObjectiveValue() if self.outcome is Outcome.OPTIMAL else math.inf

@@ -67,7 +67,7 @@ class SettingTables:
         self.flow_min, self.flow_max = network.flow_min.copy(), network.flow_max.copy()
         self.flow_min[can_close] = np.minimum(self.flow_min[can_close], 0)
         self.flow_max[can_close] = np.maximum(self.flow_max[can_close], 0)
-        self.has_arc_directions = bool(network.mode_flow_sign.any())
+        self.directed_arcs = np.flatnonzero(network.mode_flow_sign.any(axis=0))
 
     def _switched_bounds(self, a: int, arc: Valve | CompressorStation, setting: str) -> _Limits:
         if setting in (OPEN, BYPASS):
