@@ -85,6 +85,11 @@ class Problem:
             regimes[first:] += 1
         return regimes
 
+    def switched(self, modes: Indices) -> Mask:
+        """Per step, whether the mode differs from the one before."""
+        switched: Mask = modes != np.append(self.initial.mode, modes[:-1])
+        return switched
+
     def switches(self, modes: Indices) -> Iterator[tuple[int, int, int]]:
         """(step, from mode, to mode) for each change in a mode sequence."""
         before = np.concatenate([[self.initial.mode], modes[:-1]])
@@ -105,7 +110,7 @@ class Problem:
         return bool(self.available[np.arange(len(modes)), modes].all()) and self.ready_after(modes) is not None
 
     def switching_cost(self, modes: Indices) -> float:
-        return float(sum(self.network.switching_cost(source, target) for _, source, target in self.switches(modes)))
+        return float(self.network.switching_cost(np.append(self.initial.mode, modes[:-1]), modes).sum())
 
     def with_hurried_exit(self) -> Iterator["Problem"]:
         """Where a running unit goes out too soon, the same problem with less and less time for the way out."""

@@ -13,11 +13,12 @@ from optimizer.lp.settings import (
     FLOW_MAX,
     FLOW_MIN,
     INLET_MIN,
+    ONLY_CLOSED,
     OUTLET_MAX,
     Region,
     SettingTables,
 )
-from optimizer.network import IS_CLOSED, Network
+from optimizer.network import Network
 from optimizer.solution import Choices
 from schemas.gas import Array
 
@@ -106,7 +107,7 @@ def split(network: Network, layout: Layout, region: Region, values: Array, misfi
     k = int(setting_misfits.argmax())
     bits, nearest = int(region.settings[0, k]), int(BITS[misfits.settings[0, k].argmin()])
     # Bypass and active together are nearly convex, so closed is split off first.
-    alone = int(BITS[IS_CLOSED]) if bits & BITS[IS_CLOSED] and k < len(network.regulators) else nearest
+    alone = ONLY_CLOSED if bits & ONLY_CLOSED and k < len(network.regulators) else nearest
     children = []
     for part in sorted((alone, bits & ~alone), key=lambda part: not part & nearest):
         settings = region.settings.copy()

@@ -29,7 +29,7 @@ class Layout:
         runs = FlowRuns.of(network, storage=storage)
         flows = self._take(runs.count)
         self.flow, self.outflow, self.inflow = flows[runs.flow], flows[runs.outflow], flows[runs.inflow]
-        """Per arc at its tail and at its head, and per boundary. Flows that are equal by conservation share a column."""
+        """Per arc at its tail and at its head, and per boundary. Flows that must be equal share a column."""
         self.pressure_slack = self._take(2, boundaries)
         self.flow_slack = self._take(2, groups)
         self.move = self._take(2, len(self.movers), 3)

@@ -17,6 +17,8 @@ from optimizer.solution import Solution
 from schemas.gas import Array
 
 _GAP = 1e-4
+# Per hour, for settings that a local search will go on from.
+ROUGH_GAP = 15.0
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optimizer.network import Indices
+from optimizer.network import Indices, Mask
 
 
 def phase_around(values: Indices, step: int) -> slice:
@@ -13,3 +13,13 @@ def phase_around(values: Indices, step: int) -> slice:
     """
     other = np.flatnonzero(values != values[step])
     return slice(int(other[other < step].max(initial=-1)) + 1, int(other[other > step].min(initial=len(values))))
+
+
+def run_starts(*columns: Indices) -> Mask:
+    """The first step, and those at which any of the columns changes.
+
+    >>> run_starts(np.array([7, 7, 3, 3]), np.array([0, 0, 0, 1])).tolist()
+    [True, False, True, True]
+    """
+    marks = np.column_stack(columns)
+    return np.append(True, (marks[1:] != marks[:-1]).any(axis=1))

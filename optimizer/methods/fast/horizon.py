@@ -19,6 +19,8 @@ from optimizer.solution import Solution
 from schemas.gas import Array
 
 _DIVE_ROUNDS = 3
+# Rounding that costs no more than this share is not tried another way.
+_ROUNDING_LOSS = 0.005
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,6 @@ class Horizon:
         if fixed >= cutoff:
             return None
         if near and near is not self._last:
-            program.configure(region.modes)
             program.continue_from(near.basis)
         self._last = None
         if (cost := program.solve(region, cutoff - fixed)) == math.inf:
@@ -106,15 +107,24 @@ class Horizon:
         return trial
 
     def decide_directions(self, trial: Trial, cutoff: float = math.inf) -> Trial | None:
-        """Round each step that uses more than one flow direction to the nearest, until none does."""
-        current: Trial | None = trial
+        """Round each step that uses more than one flow direction to the nearest, or else to the next nearest."""
+        misfit = trial.misfits.directions
+        plan = self._dive(trial, misfit.argmin(axis=1), cutoff)
+        cutoff = plan.total if plan else cutoff
+        if cutoff <= trial.total * (1 + _ROUNDING_LOSS):
+            return plan
+        demoted = np.where(misfit.argmin(axis=1)[:, None] == np.arange(misfit.shape[1]), np.finfo(float).max, misfit)
+        return self._dive(trial, demoted.argmin(axis=1), cutoff) or plan
+
+    def _dive(self, trial: Trial, directions: Indices, cutoff: float) -> Trial | None:
+        """Undecided steps take these directions. Those that this unsettles take the nearest, until none is left."""
         for round_number in range(_DIVE_ROUNDS + 1):
-            if current is None or current.is_plan:
+            if trial.is_plan:
                 break
-            region, misfit = current.region, current.misfits.directions
+            region, misfit = trial.region, trial.misfits.directions
             undecided = (misfit.min(axis=1, keepdims=True) > TOLERANCE) | (round_number == _DIVE_ROUNDS)
-            nearest = misfit.argmin(axis=1)[:, None] == np.arange(misfit.shape[1])
-            current = self.solve(
-                Region(region.modes, np.where(undecided, nearest, region.directions), region.settings), cutoff, current
-            )
-        return current
+            allowed = np.where(undecided, directions[:, None] == np.arange(misfit.shape[1]), region.directions)
+            if (rounded := self.solve(Region(region.modes, allowed, region.settings), cutoff, trial)) is None:
+                return None
+            trial, directions = rounded, rounded.misfits.directions.argmin(axis=1)
+        return trial

@@ -17,13 +17,15 @@ from optimizer.network import Indices
 
 # A gain below this share of the cost is not looked for.
 _LEAST_GAIN = 0.002
+# Rivals take turns by their floors, and by this share of what they cost above those.
+_DOUBT = 0.15
 
 
 class Improvement:
     def __init__(self, judge: Judge, first: Trial) -> None:
         self._judge, self._problem = judge, judge.problem
         self._regulators = RegulatorSearch(judge.horizon, judge.prices)
-        self._budget = Budget(lambda: judge.work + self._regulators.work)
+        self._budget = Budget(lambda: judge.work + self._regulators.work, self._room)
         self._leader = min(first, *judge.trials, key=lambda other: other.total)
         self._polished: set[tuple[bytes, bytes]] = set()
         self._walked: set[bytes] = set()
@@ -44,14 +46,21 @@ class Improvement:
         by_sequence = {
             other.modes.tobytes(): other for other in sorted(self._judge.trials, key=lambda other: -other.total)
         }
-        for rival in sorted(by_sequence.values(), key=lambda other: other.total):
+        for rival in sorted(
+            by_sequence.values(), key=lambda other: _DOUBT * other.total + (1 - _DOUBT) * self._floor(other)
+        ):
             if self._floor(rival) < self._leader.total - 5 * self._least_gain:
                 yield rival
 
     def _floor(self, trial: Trial) -> float:
         """What a sequence might cost with the best of settings."""
-        stationary = self._judge.prices.lower[np.arange(len(trial.modes)), trial.modes]
-        return trial.total - trial.regulator_costs - float(np.maximum(trial.slack - stationary, 0).sum())
+        surplus = trial.slack - self._judge.prices.of(trial.modes)
+        return trial.total - trial.regulator_costs - float(np.maximum(surplus, 0).sum())
+
+    def _room(self) -> float:
+        """By how much the leader exceeds its floor, as a share of that floor or of a mode change."""
+        floor = max(self._floor(self._leader), self._problem.network.station.weights.mode_change, 1.0)
+        return max(self._leader.total / floor - 1, 0)
 
     def _judge_all(self, sequences: Iterator[Indices]) -> None:
         self._budget.renew()
@@ -105,7 +114,7 @@ class Improvement:
     def _walked_again(self, trial: Trial) -> Trial:
         """Where gas was trapped between the steps that the first walk visited, one that visits all may let it out."""
         network, key = self._problem.network, trial.modes.tobytes()
-        excess = (trial.slack - self._judge.prices.lower[np.arange(len(trial.modes)), trial.modes]).max()
+        excess = (trial.slack - self._judge.prices.of(trial.modes)).max()
         worthwhile = max(4 * network.station.weights.regulator_mode_change, 10 * self._least_gain)
         if key in self._walked or not len(network.free_arcs) or excess < worthwhile:
             return trial

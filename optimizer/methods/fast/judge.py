@@ -57,7 +57,7 @@ class Judge:
         A `published` plan keeps its settings, and may keep its flow directions whatever the walk makes of them.
         """
         steps = np.arange(len(modes))
-        expected = None if published else self.prices.lower[steps, modes]
+        expected = None if published else self.prices.of(modes)
         for every_step in (False, True)[thorough:]:
             walk = self._rollout.walk(modes, expected, held, every_step)
             if published:

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from optimizer.clock import Clock
+from optimizer.lp.branching import TOLERANCE
 from optimizer.lp.duals import CutMaker
-from optimizer.lp.settings import Region
-from optimizer.lp.step import StepSolver
+from optimizer.lp.settings import BITS, ONLY_ACTIVE, Region
+from optimizer.lp.step import ROUGH_GAP, StepSolver
 from optimizer.methods.fast.switch_classes import row_numbers
-from optimizer.network import Indices, Network
+from optimizer.network import IS_CLOSED, Indices, Network
 from optimizer.problem import Problem
 from schemas.gas import Array
 
@@ -42,10 +43,16 @@ class Prices:
         self._demand = demand
         self._unlike: dict[int, Array] = {}
         self._held: dict[bytes, tuple[Array, set[int]]] = {}
+        self._misfits: dict[bytes, Array | None] = {}
 
     @property
     def work(self) -> float:
         return self._solver.program.work
+
+    def of(self, modes: Indices) -> Array:
+        """Per step, what is known of a sequence's stationary cost."""
+        costs: Array = self.lower[np.arange(len(modes)), modes]
+        return costs
 
     def most_telling(self, mode: int, steps: Indices) -> int:
         """The step whose demand is least like those at which the mode was priced, and then the longest."""
@@ -81,6 +88,24 @@ class Prices:
             bounds = self._solve(Region(free.modes, free.directions, settings[None]), step, free.modes, enough=0)[2]
             np.fmax(lower, bounds[:, 0] * self.problem.hours, out=lower)
         return lower
+
+    def best_settings(self, mode: int, allowed: Indices, wanted: Indices, step: int, extra: float) -> Indices | None:
+        """The cheapest allowed settings, which are the wanted ones where those fit and an idle regulator is not active.
+
+        None if they cost `extra` per hour more than the mode does with any settings.
+        """
+        if (key := np.append(allowed, [mode, step]).tobytes()) not in self._misfits:
+            free, problem = self._solver.region_of(mode), self.problem
+            region = Region(free.modes, free.directions, allowed[None])
+            demand = problem.pressure_demand[step], problem.flow_demand[step]
+            enough = self.lower[step, mode] / problem.hours[step] + extra
+            optimum = self._solver.solve(region, *demand, enough, gap=ROUGH_GAP).optimum
+            self._misfits[key] = optimum and np.where(allowed[:, None] & BITS, optimum.misfits.unrestricted[0], np.inf)
+        if (misfits := self._misfits[key]) is None:
+            return None
+        fits = misfits <= TOLERANCE
+        kept = fits[wanted[:, None] & BITS > 0] & ~(fits[:, IS_CLOSED] & (wanted == ONLY_ACTIVE))
+        return np.where(kept, wanted, BITS[np.maximum(misfits, TOLERANCE).argmin(axis=1)])
 
     def _solve(self, region: Region, step: int, members: Indices, enough: float) -> tuple[float, bool, Array]:
         bounds = np.full((self.problem.steps, len(members)), np.inf)

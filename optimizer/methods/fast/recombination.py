@@ -32,7 +32,7 @@ def recombinations(
     inside = (steps >= stretches[:, :1]) & (steps < stretches[:, 1:])
     candidates = np.vstack([np.where(inside, mode, best.modes) for mode in pool])
 
-    relief = np.minimum(best.slack - prices.lower[steps, best.modes], 0).sum()
+    relief = np.minimum(best.slack - prices.of(best.modes), 0).sum()
 
     def hoped_for(sequences: Indices) -> np.ndarray:
         before = np.column_stack([np.full(len(sequences), problem.initial.mode), sequences[:, :-1]])

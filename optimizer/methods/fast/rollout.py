@@ -11,7 +11,8 @@ from optimizer.clock import Clock
 from optimizer.lp.basis import Basis, StepBasis
 from optimizer.lp.branching import TOLERANCE, Misfits
 from optimizer.lp.settings import BITS, Region
-from optimizer.lp.step import StepSolver
+from optimizer.lp.step import ROUGH_GAP, StepSolver
+from optimizer.methods.phases import run_starts
 from optimizer.network import Indices, Mask
 from optimizer.problem import Problem
 from optimizer.solution import Point
@@ -20,10 +21,8 @@ from schemas.gas import Array
 # Flow directions that differ by less than this stay open for the horizon to decide. It is 2 × 1000 m³/h.
 _ALIKE = 0.2
 # Up to this many rows, the horizon's own iterations cost less than visiting every step.
-_FEW_ROWS = 3000
+_FEW_ROWS = 2200
 _LOOK_AHEAD_HOURS = 4.0
-# Per hour. The local search takes care of smaller differences.
-_ROUGH = 15.0
 
 
 class DeadEndError(Exception):
@@ -67,11 +66,9 @@ class Rollout:
         problem, network, program = self._problem, self._problem.network, self._solver.program
         every_step = thorough or problem.steps * program.layout.rows > _FEW_ROWS
         region = Region.open(network, modes)
-        marks = np.column_stack([modes, problem.regimes, *([] if held is None else [held])])
+        starts = run_starts(modes, problem.regimes, *([] if held is None else [held]))
         # The last step of a phase is visited too, as it sets the pressure of the gas that the switch shuts in.
-        firsts = np.flatnonzero(
-            np.append(True, (marks[1:] != marks[:-1]).any(axis=1)) | np.append(np.diff(modes) != 0, False)
-        )
+        firsts = np.flatnonzero(starts | np.append(np.diff(modes) != 0, False))
         point, settings, bases = problem.initial, BITS[problem.initial.settings], []
         for first, stop in zip(firsts.tolist(), [*firsts[1:].tolist(), problem.steps], strict=True):
             if held is not None:
@@ -134,7 +131,7 @@ class Rollout:
         problem, program = self._problem, self._solver.program
         program.set_start(before)
         answer = self._solver.solve(
-            region, problem.pressure_demand[step], problem.flow_demand[step], with_basis=True, gap=_ROUGH
+            region, problem.pressure_demand[step], problem.flow_demand[step], with_basis=True, gap=ROUGH_GAP
         )
         if (optimum := answer.optimum) is None or optimum.basis is None:
             return None

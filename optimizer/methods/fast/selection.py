@@ -87,7 +87,7 @@ class Selection:
         steps = np.arange(len(path))
         cost = self._costs(steps, path).sum() + self._problem.switching_cost(path)
         if self._surcharge:
-            cost += self._surcharge.staying[steps, path] @ (np.diff(path, prepend=self._problem.initial.mode) == 0)
+            cost += self._surcharge.staying[steps, path] @ ~self._problem.switched(path)
         return float(cost)
 
     def _settle(self, path: Indices, phase: slice, allowance: float) -> int:

@@ -26,9 +26,9 @@ def learn_surcharge(prices: Prices, trials: Sequence[Trial], best: Trial) -> Sur
     always, staying = np.full((2, problem.steps, len(families.members)), np.inf)
     entering = always.copy()
     for trial in trials:
-        family, switched = families.of_mode[trial.modes], np.diff(trial.modes, prepend=problem.initial.mode) != 0
+        family, switched = families.of_mode[trial.modes], problem.switched(trial.modes)
         regulators = trial.costs["regulator_mode_changes"] + trial.costs["regulator_moves"]
-        extra = np.nan_to_num(trial.slack - prices.lower[steps, trial.modes], neginf=0)
+        extra = np.nan_to_num(trial.slack - prices.of(trial.modes), neginf=0)
         # The step before a switch may be spent on bringing gas to the pressure at which it will be shut in.
         prepared = np.flatnonzero(switched[1:])
         entries, moved = (prepared + 1, family[prepared + 1]), np.maximum(extra[prepared], 0)
