@@ -85,14 +85,15 @@ class Problem:
             regimes[first:] += 1
         return regimes
 
-    def switched(self, modes: Indices) -> Mask:
-        """Per step, whether the mode differs from the one before."""
-        switched: Mask = modes != np.append(self.initial.mode, modes[:-1])
-        return switched
+    def before(self, modes: Indices) -> Indices:
+        """Per step, the mode at the step before. There may be several sequences, one per row."""
+        before = np.empty_like(modes)
+        before[..., :1], before[..., 1:] = self.initial.mode, modes[..., :-1]
+        return before
 
     def switches(self, modes: Indices) -> Iterator[tuple[int, int, int]]:
         """(step, from mode, to mode) for each change in a mode sequence."""
-        before = np.concatenate([[self.initial.mode], modes[:-1]])
+        before = self.before(modes)
         for step in np.flatnonzero(before != modes).tolist():
             yield step, int(before[step]), int(modes[step])
 
@@ -110,7 +111,7 @@ class Problem:
         return bool(self.available[np.arange(len(modes)), modes].all()) and self.ready_after(modes) is not None
 
     def switching_cost(self, modes: Indices) -> float:
-        return float(self.network.switching_cost(np.append(self.initial.mode, modes[:-1]), modes).sum())
+        return float(self.network.switching_cost(self.before(modes), modes).sum())
 
     def with_hurried_exit(self) -> Iterator["Problem"]:
         """Where a running unit goes out too soon, the same problem with less and less time for the way out."""

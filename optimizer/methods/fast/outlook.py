@@ -10,7 +10,7 @@ from schemas.gas import Array
 
 # Further units start for free here, which only loosens the bounds.
 _MOST_UNITS = 12
-_UNITS_AT_ONCE = 2
+_FEW_UNITS, _UNITS_AT_ONCE = 5, 2
 _ROUNDING = 1e-7
 
 
@@ -29,15 +29,16 @@ class Outlook:
         running = units @ (1 << np.arange(count))
         being_in, leaving = costs.copy(), np.empty_like(costs)
         # Starts add up over the units, so a few at a time can be switched with one small table.
-        groups = [(first, min(count - first, _UNITS_AT_ONCE)) for first in range(0, count, _UNITS_AT_ONCE)]
-        sets = np.arange(1 << _UNITS_AT_ONCE)
-        starts = float(weights.unit_start) * np.bitwise_count(sets[:, None] & ~sets)[:, None, :, None]
+        at_once = _FEW_UNITS if count <= _FEW_UNITS else _UNITS_AT_ONCE
+        sizes = [1 << min(count - first, at_once) for first in range(0, count, at_once)]
+        sets = np.arange(max(sizes, default=1))
+        starts = float(weights.unit_start) * np.bitwise_count(sets[:, None] & ~sets)[:, :, None]
         for step in reversed(range(problem.steps)):
             by_units = np.full(1 << count, np.inf)
             np.minimum.at(by_units, running, being_in[step])
-            for first, size in groups:
-                targets = by_units.reshape(-1, 1 << size, 1 << first).swapaxes(0, 1)[:, :, None]
-                by_units = (targets + starts[: 1 << size, :, : 1 << size]).min(axis=0).ravel()
+            for size in sizes:
+                # The highest bits are switched and then moved to the end, so that NumPy works on long rows.
+                by_units = (by_units.reshape(size, 1, -1) + starts[:size, :size]).min(axis=0).T.ravel()
             leaving[step] = by_units[running] + weights.mode_change
             if step:
                 being_in[step - 1] += np.minimum(being_in[step] + staying[step], leaving[step])

@@ -35,7 +35,7 @@ def recombinations(
     relief = np.minimum(best.slack - prices.of(best.modes), 0).sum()
 
     def hoped_for(sequences: Indices) -> np.ndarray:
-        before = np.column_stack([np.full(len(sequences), problem.initial.mode), sequences[:, :-1]])
+        before = problem.before(sequences)
         # Compressors move as they did, wherever they go on running as they did.
         moves = ((sequences == best.modes) & (sequences == before)) @ best.costs["compressor_moves"]
         costs: np.ndarray = (prices.lower[steps, sequences] + problem.network.switching_cost(before, sequences)).sum(

@@ -19,13 +19,14 @@ _PATIENCE = 1.0
 # Per hour: among near-equals, the published mode wins.
 _FAVOURITE = 5.0
 _INCREDIBLE = 1e8
+_MOST_SEEN = 20
 
 
 class Selection:
     def __init__(self, prices: Prices) -> None:
         self._prices, self._problem = prices, prices.problem
         self._classes = self._problem.network.cached(SwitchClasses)
-        self._seen: list[Indices] = []
+        self._seen: Indices = np.zeros((0, self._problem.steps), dtype=np.intp)
         self._surcharge: Surcharge | None = None
         self.work = 0.0
 
@@ -55,7 +56,7 @@ class Selection:
             surcharge = self._surcharge = Surcharge(bonus, np.zeros_like(bonus))
         steps, guess = np.arange(problem.steps), -math.inf
         while prices.work + self.work < most_work:
-            bound = min([cutoff, *(self.cost_of(path) * (1 + 1e-9) + 1e-6 for path in self._seen[-20:])])
+            bound = min(cutoff, self._cost_of(self._seen).min(initial=math.inf) * (1 + 1e-9) + 1e-6)
             found = cheapest_path(
                 problem, self._costs(slice(None), slice(None)), guess, bound, surcharge.staying if surcharge else None
             )
@@ -66,29 +67,33 @@ class Selection:
             guess = cost
             if prices.exact[steps, path].all():
                 return path
-            self._seen.append(path.copy())
+            self._remember(path)
             patience = max(_PATIENCE * cost, problem.network.station.weights.mode_change / 2)
-            settled = [self.cost_of(seen) for seen in self._seen[-20:] if prices.exact[steps, seen].all()]
+            settled = self._cost_of(self._seen)[prices.exact[steps, self._seen].all(axis=1)]
             limit, start = min([cost + patience, cutoff, *settled]), 0
             while start < problem.steps and cost <= limit:
                 phase = phase_around(path, start)
                 phase = slice(start, phase.stop)
                 path[phase] = self._settle(path, phase, limit - cost)
-                cost, start = self.cost_of(path), phase.stop
+                cost, start = float(self._cost_of(path[None])[0]), phase.stop
             if problem.allows(path):
-                self._seen.append(path)
+                self._remember(path)
         return None
 
     def _costs(self, steps: slice | Indices, modes: slice | Indices) -> Array:
         costs: Array = self._prices.lower[steps, modes] + _UNPRICED * ~self._prices.exact[steps, modes]
         return costs + self._surcharge.always[steps, modes] if self._surcharge else costs
 
-    def cost_of(self, path: Indices) -> float:
-        steps = np.arange(len(path))
-        cost = self._costs(steps, path).sum() + self._problem.switching_cost(path)
+    def _remember(self, path: Indices) -> None:
+        self._seen = np.vstack([self._seen, path])[-_MOST_SEEN:]
+
+    def _cost_of(self, paths: Indices) -> Array:
+        problem, steps = self._problem, np.arange(self._problem.steps)
+        before = problem.before(paths)
+        costs: Array = self._costs(steps, paths) + problem.network.switching_cost(before, paths)
         if self._surcharge:
-            cost += self._surcharge.staying[steps, path] @ ~self._problem.switched(path)
-        return float(cost)
+            costs += self._surcharge.staying[steps, paths] * (paths == before)
+        return costs.sum(axis=1)
 
     def _settle(self, path: Indices, phase: slice, allowance: float) -> int:
         """Price modes for one phase, the most promising first, until one is settled or all cost too much more."""

@@ -40,7 +40,7 @@ class Stretches:
         """The trial's settings with those of the proposal in one stretch. `gain` is the most that a step can save."""
         horizon, prices, trial = self._horizon, self._prices, self._trial
         settings, modes = trial.region.settings, trial.modes
-        steps, running = np.arange(len(modes)), trial.slack + trial.moves
+        running = trial.slack + trial.moves
         # Line pack can make a step cheaper than its stationary cost, whatever the settings.
         relief = np.minimum(self.surplus, 0)
         floor = prices.of(modes) + relief
@@ -59,7 +59,7 @@ class Stretches:
                 return
             if not unchecked[part].any():
                 for stretch in self._pieces(part, run_of, closes=closes):
-                    yield np.where(np.isin(steps, stretch)[:, None], proposal, settings)
+                    yield np.vstack([settings[: stretch.start], proposal[stretch], settings[stretch.stop :]])
                 floor[part] = UNLIMITED
                 continue
             run = run_of == run_of[part][(running[part] * unchecked[part] + unchecked[part]).argmax()]
@@ -68,21 +68,21 @@ class Stretches:
             floor = np.where(run, np.maximum(floor, bound + relief), floor)
             unchecked &= ~run
 
-    def _pieces(self, part: slice, run_of: Indices, *, closes: bool) -> Iterator[range]:
+    def _pieces(self, part: slice, run_of: Indices, *, closes: bool) -> Iterator[slice]:
         """The part itself, and then its likeliest pieces."""
-        yield range(part.start, part.stop)
+        yield part
         problem, trial = self._problem, self._trial
         hours, worthwhile = problem.hours, 2 * problem.network.station.weights.regulator_mode_change
         # Gas that is shut in one step after a switch has had time to reach the pressure that is wanted.
-        at_switch = problem.switched(trial.modes)[part.start]
+        at_switch = problem.before(trial.modes)[part.start] != trial.modes[part.start]
         if closes and at_switch and self.surplus[part.start + 1 : part.stop].sum() > worthwhile:
-            yield range(part.start + 1, part.stop)
+            yield slice(part.start + 1, part.stop)
         # A change does most good where it frees a large move, or as the slack sets in.
         jumps = np.maximum(trial.moves, np.diff(trial.slack / hours, prepend=0) * hours)
         for start in sorted(range(part.start + 1, part.stop), key=lambda step: -jumps[step])[:2]:
             if jumps[start] > worthwhile:
-                yield range(start, part.stop)
+                yield slice(start, part.stop)
         # Gas that the change shuts in may have to follow the demand when that next moves.
         start = part.start + int(trial.costs["regulator_moves"][part].argmax())
         if trial.costs["regulator_moves"][start] > worthwhile:
-            yield range(start, min(int(np.searchsorted(run_of, run_of[start], side="right")), part.stop))
+            yield slice(start, min(int(np.searchsorted(run_of, run_of[start], side="right")), part.stop))

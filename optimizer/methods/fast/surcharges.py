@@ -26,7 +26,7 @@ def learn_surcharge(prices: Prices, trials: Sequence[Trial], best: Trial) -> Sur
     always, staying = np.full((2, problem.steps, len(families.members)), np.inf)
     entering = always.copy()
     for trial in trials:
-        family, switched = families.of_mode[trial.modes], problem.switched(trial.modes)
+        family, switched = families.of_mode[trial.modes], trial.modes != problem.before(trial.modes)
         regulators = trial.costs["regulator_mode_changes"] + trial.costs["regulator_moves"]
         extra = np.nan_to_num(trial.slack - prices.of(trial.modes), neginf=0)
         # The step before a switch may be spent on bringing gas to the pressure at which it will be shut in.
