@@ -117,7 +117,7 @@ class Program:
     def _solve(self, cutoff: float) -> float:
         self.outcome = self._run(objective_bound=cutoff, simplex_strategy=self._strategy, presolve="off")
         self._strategy = _DUAL
-        for strategy, presolve in ((_DUAL, "off"), (_PRIMAL, "off"), (_DUAL, "on")):
+        for strategy, presolve in ((_PRIMAL, "off"), (_DUAL, "on")):
             if self.outcome is Outcome.FAILED:
                 # Rarely, the simplex stalls just short of its tolerances. Another way there gets through.
                 self.highs.clearSolver()
