@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from optimizer.lp.settings import ONLY_CLOSED
+from optimizer.lp.settings import ONLY_ACTIVE, ONLY_CLOSED
 from optimizer.methods.fast.horizon import Horizon, Trial
 from optimizer.methods.fast.prices import Prices
 from optimizer.methods.phases import run_starts
@@ -15,6 +15,8 @@ from optimizer.network import Indices
 from schemas.gas import Array
 
 UNLIMITED = 1e9
+# Where a change frees no moves, the bounds promise far more than it gives, so it must promise this many least gains.
+_SCEPTICISM = 4
 
 
 def best_splice(old: Array, new: Array, entering: Array, leaving: Array) -> tuple[slice, float]:
@@ -49,12 +51,16 @@ class Stretches:
         leaving = trial.slack + horizon.regulator_changes(settings, proposal)
         differs = (proposal != settings).any(axis=1)
         leaving += trial.moves * ~np.append(False, differs[:-1])
+        # Unless a regulator stops regulating, moves only pass from one element to another.
+        frees_moves = (settings[proposal != settings] == ONLY_ACTIVE).any()
+        lasting, least_gain = (0, least_gain) if frees_moves else (trial.moves, _SCEPTICISM * least_gain)
         closes = bool((proposal[proposal != settings] == ONLY_CLOSED).any())
         run_of = np.cumsum(run_starts(modes, self._problem.regimes, proposal))
         unchecked = differs.copy()
         while True:
             hoped = np.minimum(np.maximum(np.where(differs, running - gain, running), floor), UNLIMITED)
-            part, saving = best_splice(old, hoped + within, hoped + entering, leaving)
+            later = np.maximum(hoped, np.minimum(floor + lasting, UNLIMITED))
+            part, saving = best_splice(old, later + within, hoped + entering, leaving)
             if saving < least_gain:
                 return
             if not unchecked[part].any():
