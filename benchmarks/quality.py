@@ -5,7 +5,7 @@ from benchmarks.harness import Row, Task, table
 from benchmarks.solves import solve_case
 
 _COUNTS = {"A": 15, "B": 15, "C": 9, "D": 6, "E": 6, "F": 3, "G": 3}
-_FIRST_SEED = 2000
+_FIRST_SEED = 3000
 # The full model is tried only where it has a chance of proving an optimum in this time.
 _PROVABLE, _FULL_SECONDS, _PAPER_SECONDS = "ABCD", 20, 120
 
