@@ -109,6 +109,26 @@ def test_a_mode_may_fix_a_regulator_or_an_arcs_direction(solve):
     ]
 
 
+@pytest.mark.parametrize("limited", ["first", "second", "third"])
+@pytest.mark.parametrize("rule", ["flow_max", "direction"])
+def test_a_limit_on_any_arc_of_a_row_holds_for_all_of_them(solve, limited, rule):
+    arcs = {
+        "first": arc("short_pipe", "north", "a"),
+        "second": arc("valve", "a", "b"),
+        "third": arc("resistor", "b", "south", drag_factor=1, diameter_m=1),
+    }
+    mode = {"elements": {"second": "open"}, "flow_directions": ["southbound"]}
+    if rule == "direction":
+        mode["arc_directions"] = {limited: "backward"}
+    else:
+        arcs[limited]["flow_max"] = 300
+    nodes = {"north": boundary(), "a": small.node(), "b": small.node(), "south": boundary()}
+    station = small.station(nodes=nodes, arcs=arcs, operation_modes={"only": mode})
+    state = small.state(mode="only", pressures=dict.fromkeys(nodes, 60), flows=dict.fromkeys(arcs, 0))
+    flows = solve(station, state, forecast(((0, 60, 500),))).steps[-1].flows
+    assert flows == approx(dict.fromkeys(arcs, 0 if rule == "direction" else 300), abs=1e-4)
+
+
 def test_a_closed_valve_holds_no_more_than_its_rating(solve):
     station, state = link(arc("valve", "north", "south", pressure_difference_max_bar=5))
     assert drop(solve(station, state, forecast(((0, 70, 0),))).steps[-1]) == approx(-5)

@@ -103,6 +103,19 @@ def test_lazy_pricing_finds_the_optimum_whenever_there_is_one(station, mode, pha
     assert_selection_is_exact(station, build_problem(station, small.state(mode=mode), demand, "3x15m,1x60m"))
 
 
+@pytest.mark.parametrize("direction", ["forward", "backward"])
+@pytest.mark.parametrize("south", [50, 60, 70])
+@pytest.mark.parametrize("flow", [600, -600])
+def test_lazy_pricing_is_exact_where_a_direction_limits_a_compressors_flow(direction, south, flow):
+    data = small.station_data()
+    data["arcs"]["hall"]["flow_min"] = -4000
+    data["flow_directions"]["northbound"] = {"entries": ["south"], "exits": ["north"]}
+    rules = {"flow_directions": list(data["flow_directions"]), "arc_directions": {"hall": direction}}
+    data["operation_modes"] = {name: rules | {"elements": {"hall": name}} for name in ("bypass", "closed", "first")}
+    station, demand = Station.parse(data), small.forecast(((0, south, flow),))
+    assert_selection_is_exact(station, build_problem(station, small.state(mode="bypass"), demand, "2x60m"))
+
+
 @pytest.mark.parametrize("seed", [1, 2, 5, 8])
 def test_lazy_pricing_is_exact_with_regulators_and_directions(seed):
     station = generate_station(replace(SIZES["C"], nodes=16, regulators=2, configurations=(3,), modes=12), seed)

@@ -100,7 +100,9 @@ class Prices:
             demand = problem.pressure_demand[step], problem.flow_demand[step]
             enough = self.lower[step, mode] / problem.hours[step] + extra
             optimum = self._solver.solve(region, *demand, enough, gap=ROUGH_GAP).optimum
-            self._misfits[key] = optimum and np.where(allowed[:, None] & BITS, optimum.misfits.unrestricted[0], np.inf)
+            self._misfits[key] = (
+                np.where(allowed[:, None] & BITS, optimum.misfits.unrestricted[0], np.inf) if optimum else None
+            )
         if (misfits := self._misfits[key]) is None:
             return None
         fits = misfits <= TOLERANCE

@@ -93,7 +93,8 @@ class Selection:
         costs: Array = self._costs(steps, paths) + problem.network.switching_cost(before, paths)
         if self._surcharge:
             costs += self._surcharge.staying[steps, paths] * (paths == before)
-        return costs.sum(axis=1)
+        totals: Array = costs.sum(axis=1)
+        return totals
 
     def _settle(self, path: Indices, phase: slice, allowance: float) -> int:
         """Price modes for one phase, the most promising first, until one is settled or all cost too much more."""

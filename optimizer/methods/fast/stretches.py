@@ -55,7 +55,7 @@ class Stretches:
         frees_moves = (settings[proposal != settings] == ONLY_ACTIVE).any()
         lasting, least_gain = (0, least_gain) if frees_moves else (trial.moves, _SCEPTICISM * least_gain)
         closes = bool((proposal[proposal != settings] == ONLY_CLOSED).any())
-        run_of = np.cumsum(run_starts(modes, self._problem.regimes, proposal))
+        run_of = np.cumsum(run_starts(modes, self._problem.regimes, proposal), dtype=np.intp)
         unchecked = differs.copy()
         while True:
             hoped = np.minimum(np.maximum(np.where(differs, running - gain, running), floor), UNLIMITED)
