@@ -9,6 +9,7 @@ from optimizer.planner import check
 from schemas.recommendation import Recommendation
 from schemas.station import Station
 from tests.support import small
+from tests.support.edits import changed
 from tests.support.small import BOOST_AT_TWO_HOURS, at, forecast, planned, state
 
 
@@ -49,15 +50,6 @@ def rules(plan, station=None, measured=MEASURED, forecast=None):
     return {
         v.rule for v in check(Station.parse(station or station_data()), measured, forecast or demand(), plan).violations
     }
-
-
-def changed(data, path, change):
-    *parents, last = [int(part) if part.isdigit() else part for part in path.split(".")]
-    holder = data
-    for part in parents:
-        holder = holder[part]
-    holder[last] = change(holder[last]) if callable(change) else change
-    return data
 
 
 def test_a_plan_passes_after_a_round_trip_with_its_cost_derived_again(plan):

@@ -4,6 +4,7 @@ from pytest import approx
 from benchmarks.cases import Case, a_minute_later
 from benchmarks.solves import leak_free_cost
 from optimizer.planner import check
+from schemas.station import Station
 from tests.support.small import planned
 
 pytestmark = pytest.mark.usefixtures("reference")
@@ -54,6 +55,18 @@ def test_the_known_figure_of_a3_rests_on_a_leak_within_solver_tolerance():
     optimum = leak_free_cost(station, state, forecast, "12", planned(*inputs, method="full"))
     assert 1.05 * case.known()["best_known"] < optimum < station.weights.mode_change
     assert planned(*inputs).objective.total == approx(optimum, rel=1e-6)
+
+
+@pytest.mark.slow
+def test_the_known_figure_of_e3_is_below_the_optimum_which_the_fast_method_reaches():
+    """A plan below the cost of one switch keeps its mode, so the full model needs no other."""
+    case = Case("E", 3)
+    station, state, forecast = inputs = case.load()
+    only = {state.operation_mode: station.operation_modes[state.operation_mode].model_dump()}
+    narrowed = Station.parse(station.model_dump() | {"operation_modes": only, "transition_times": {"default_s": 0}})
+    bound = planned(narrowed, state, forecast, method="full").solver.lower_bound
+    assert 1.01 * case.known()["best_known"] < bound < station.weights.mode_change
+    assert planned(*inputs).objective.total == approx(bound, rel=1e-4)
 
 
 def test_the_search_goes_on_while_it_finds_gains():

@@ -9,18 +9,10 @@ from schemas.recommendation import Recommendation
 from schemas.state import State
 from schemas.station import Station
 from tests.support import small
+from tests.support.edits import changed
 
 PRESSURES = {"bar": 60, "barg": 58.98675, "kPa": 6000, "MPa": 6, "psia": 870.22643, "psig": 855.53048}
 FLOWS = {"1000m3/h": 600, "m3/h": 600_000, "kg/s": 600 / 3.6 * small.GAS["normal_density_kg_per_m3"]}
-
-
-def changed(data, path, value):
-    *parents, last = path.split(".")
-    holder = data
-    for key in parents:
-        holder = holder[key]
-    holder[last] = value
-    return data
 
 
 @pytest.mark.parametrize(
