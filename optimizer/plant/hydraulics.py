@@ -14,6 +14,8 @@ from optimizer.solution import Point, Solution
 from schemas.gas import Array
 
 _TOLERANCE_BAR = 1e-4
+# While the flow round a loop dies away, the residual is tiny long before the pressures have come to rest.
+_AT_REST_BAR = 1e-3
 _MOST_ITERATIONS = 20
 
 
@@ -46,8 +48,9 @@ def settle(
         )
         if (solution := solver.solve(region, pressures, inflows).solution) is None:
             break
-        point = solution.point(0)
-        if nonlinear_error(network, point.pressure, point.flow_in, point.flow_out) <= _TOLERANCE_BAR:
+        last, point = point, solution.point(0)
+        moving = transient and np.abs(point.pressure - last.pressure)[network.boundary_nodes].max() > _AT_REST_BAR
+        if not moving and nonlinear_error(network, point.pressure, point.flow_in, point.flow_out) <= _TOLERANCE_BAR:
             break
     return solution if transient or solution is None else _with_pockets_as_before(network, start, solution)
 

@@ -3,6 +3,7 @@ from pytest import approx
 
 from benchmarks.cases import Case, a_minute_later
 from benchmarks.solves import leak_free_cost
+from benchmarks.twin import replay
 from optimizer.planner import check
 from schemas.station import Station
 from tests.support.small import planned
@@ -89,3 +90,8 @@ def test_a_regulator_closes_over_a_switch_and_opens_before_the_gas_behind_it_mus
     inputs = Case("F", 1001, generated=True).load()
     plan = planned(*inputs)
     assert plan.objective.regulator_moves < 100 and plan.objective.total < 3000
+
+
+@pytest.mark.slow
+def test_the_plant_follows_a_refined_plan_while_the_flow_round_a_loop_dies_away():
+    assert replay(Case("582-4", 1), "refined")["worst"] < 0.01
