@@ -15,7 +15,7 @@ _Limits = tuple[float, float, float, float, float, float]
 
 # A set of free-arc settings is a number with one bit for each.
 BITS = np.array([1 << IS_CLOSED, 1 << IS_BYPASS, 1 << IS_ACTIVE])
-ONLY_CLOSED, ONLY_ACTIVE = 1 << IS_CLOSED, 1 << IS_ACTIVE
+ONLY_CLOSED, ONLY_BYPASS, ONLY_ACTIVE = 1 << IS_CLOSED, 1 << IS_BYPASS, 1 << IS_ACTIVE
 
 
 @dataclass(frozen=True)

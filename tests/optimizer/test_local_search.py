@@ -3,9 +3,10 @@
 import pytest
 
 from benchmarks.cases import Case
-from tests.support.small import planned
+from tests.support.small import modes, planned
 
-CASES = [Case(kind, seed, generated=True) for kind, seed in (("B", 106), ("C", 433), ("C", 449), ("D", 133))]
+SEEDS = {"B": (106, 3008, 4075, 4085), "C": (4018, 4040), "D": (133,)}
+CASES = [Case(kind, seed, generated=True) for kind, seeds in SEEDS.items() for seed in seeds]
 
 
 @pytest.mark.parametrize(
@@ -15,3 +16,10 @@ def test_the_plan_is_within_five_percent_of_the_published_algorithms(case):
     inputs = case.load()
     fast, paper = (planned(*inputs, method=method).objective.total for method in ("fast", "paper"))
     assert fast <= 1.05 * paper
+
+
+def test_first_settings_that_have_no_solution_do_not_rule_out_the_modes():
+    """The bypass that the walk chooses closes a loop, and the horizon's program then fails."""
+    station, state, forecast = Case("B", 4065, generated=True).load()
+    plan = planned(station, state, forecast)
+    assert plan.status == "ok" and set(modes(plan)) == {state.operation_mode}

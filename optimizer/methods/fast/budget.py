@@ -16,9 +16,9 @@ class Budget:
         self._patience = _PATIENCE + _PATIENCE_SHARE * work()
         self._end = self._give_up_at = work() + _MOST_WORK
 
-    def renew(self, share: float = 1.0) -> None:
+    def renew(self) -> None:
         """After a gain, and for each new way of searching."""
-        patience = share * self._patience * (1 + _PATIENCE_PER_ROOM * self._room())
+        patience = self._patience * (1 + _PATIENCE_PER_ROOM * self._room())
         self._give_up_at = min(self._work() + patience, self._end)
 
     @property

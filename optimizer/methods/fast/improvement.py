@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from optimizer.lp.settings import Region
 from optimizer.methods.fast.budget import Budget
 from optimizer.methods.fast.horizon import Trial
 from optimizer.methods.fast.judge import Judge
@@ -38,8 +39,19 @@ class Improvement:
         self._polish([self._leader])
         if may_switch:
             self._judge_all(self._by_recombination())
-            self._polish(self._hopeful_rivals(), share=0.5)
+            self._polish(self._hopeful_rivals())
             self._polish([self._leader])
+        self._polish_rounded()
+
+    def _polish_rounded(self) -> None:
+        """Where deciding the flow directions cost much, other settings may suit those directions better."""
+        horizon = self._judge.horizon
+        if (best := horizon.best) and best.total > self._leader.total + 5 * self._least_gain:
+            self._regulators.forget()
+            self._budget.renew()
+            trial = horizon.solve(Region.of(self._problem.network, best.solution.choices), near=best)
+            while trial:
+                trial = self._regulators.improved(trial, self._least_gain, self._budget.lasts)
 
     def _hopeful_rivals(self) -> Iterator[Trial]:
         """Another sequence may overtake the leader once its regulators let the trapped gas out."""
@@ -126,8 +138,8 @@ class Improvement:
                 return again
         return trial
 
-    def _polish(self, trials: Iterable[Trial], share: float = 1.0) -> None:
-        self._budget.renew(share)
+    def _polish(self, trials: Iterable[Trial]) -> None:
+        self._budget.renew()
         for trial in itertools.takewhile(lambda _: self._budget.lasts(), trials):
             best = self._walked_again(trial)
             if (key := (best.modes.tobytes(), best.region.settings.tobytes())) in self._polished:

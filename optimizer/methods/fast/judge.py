@@ -2,17 +2,18 @@
 
 import contextlib
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from optimizer.clock import Clock
-from optimizer.lp.settings import BITS
+from optimizer.lp.settings import BITS, ONLY_ACTIVE, ONLY_BYPASS, Region
 from optimizer.methods.fast.horizon import Horizon, Trial
 from optimizer.methods.fast.prices import Prices
 from optimizer.methods.fast.rollout import DeadEndError, Rollout
 from optimizer.methods.fast.selection import Selection
-from optimizer.network import Indices
+from optimizer.network import IS_ACTIVE, Indices
 from optimizer.problem import Problem
 from optimizer.solution import Choices
 
@@ -69,4 +70,15 @@ class Judge:
             if trial := self.horizon.solve(walk.region):
                 self.trials.append(trial)
                 return trial
+        return None if published else self._without_bypasses(walk.region)
+
+    def _without_bypasses(self, region: Region) -> Trial | None:
+        """A bypass can close a loop whose equations barely hold. That is no reason to give up the modes."""
+        network = self.problem.network
+        loosened = (region.settings == ONLY_BYPASS) & network.mode_permits[region.modes, :, IS_ACTIVE]
+        loosened[:, len(network.regulators) :] = False
+        settings = np.where(loosened, ONLY_ACTIVE, region.settings)
+        if loosened.any() and (trial := self.horizon.solve(replace(region, settings=settings))):
+            self.trials.append(trial)
+            return trial
         return None

@@ -9,18 +9,30 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from optimizer.lp.duals import least_terms
-from optimizer.lp.settings import BITS, DROP_MAX, DROP_MIN, FLOW_MAX, FLOW_MIN, ONLY_ACTIVE, Region, SettingTables
+from optimizer.lp.settings import (
+    BITS,
+    DROP_MAX,
+    DROP_MIN,
+    FLOW_MAX,
+    FLOW_MIN,
+    ONLY_ACTIVE,
+    ONLY_CLOSED,
+    Region,
+    SettingTables,
+)
 from optimizer.methods.fast.horizon import Horizon, Trial
 from optimizer.methods.fast.prices import Prices
 from optimizer.methods.fast.stretches import UNLIMITED, Stretches
-from optimizer.methods.phases import run_starts
-from optimizer.network import Indices
+from optimizer.methods.phases import phase_around, run_starts
+from optimizer.network import IS_ACTIVE, Indices
 from schemas.gas import Array
 
 # None comes before each piece of work, so that the caller can stop between any two.
 _Proposals = Iterator[Indices | None]
 # In 1000 m³/h.
 _IDLE_FLOW = 1.0
+# In bar: a closed regulator that is further than this from being able to pass gas is not opened to ease moves.
+_NEARLY_ABLE = 0.5
 
 
 class RegulatorSearch:
@@ -34,15 +46,20 @@ class RegulatorSearch:
     def improved(self, trial: Trial, least_gain: float, may_continue: Callable[[], bool]) -> Trial | None:
         """A cheaper trial that a proposal leads to."""
         best, stretches = trial, Stretches(self._horizon, self._prices, trial)
-        kinds = self._flips, self._shifts, self._handovers
+        kinds = self._flips, self._recycles, self._shifts, self._handovers
         proposals = itertools.chain.from_iterable(kind(trial, stretches, least_gain) for kind in kinds)
         for settings in itertools.takewhile(lambda _: may_continue(), proposals):
             if better := self._try(trial, settings, best.total - least_gain):
                 best = better
                 # A gain that is bought with more slack may stand in the way of a larger one.
-                if best.slack.sum() - trial.slack.sum() < trial.total - best.total:
+                if best.slack.sum() - trial.slack.sum() < (trial.total - best.total) / 3:
                     break
         return None if best is trial else best
+
+    def forget(self) -> None:
+        """What failed may succeed under other flow directions."""
+        self._tried.clear()
+        self._turns.clear()
 
     def _flips(self, trial: Trial, stretches: Stretches, least_gain: float) -> _Proposals:
         """One regulator takes another setting."""
@@ -61,6 +78,28 @@ class RegulatorSearch:
             self.work += 0.15
             yield None
             yield from stretches.promising(proposal, gains[:, k, s] * possible[:, k, s], least_gain)
+
+    def _recycles(self, trial: Trial, stretches: Stretches, least_gain: float) -> _Proposals:
+        """A closed regulator takes up changes of the flow, so that a compressor need not follow them.
+
+        Such a move is only passed on unless the change reaches a switch, where moves are free.
+        """
+        network, settings, moves = self._problem.network, trial.region.settings, trial.costs["compressor_moves"]
+        if moves.sum() < (worthwhile := 2 * self._change_cost + least_gain):
+            return
+        may_open = (settings == ONLY_CLOSED) & network.mode_permits[trial.modes, :, IS_ACTIVE]
+        flow_duals = trial.duals()[:, self._horizon.program.layout.flow[network.free_arcs]]
+        helps = may_open & (flow_duals < -network.station.weights.compressor_flow / 2)
+        helps &= trial.misfits.unrestricted[..., IS_ACTIVE] <= _NEARLY_ABLE
+        for first in np.flatnonzero(run_starts(trial.modes)).tolist():
+            if moves[phase := phase_around(trial.modes, first)].sum() < worthwhile:
+                continue
+            peak = first + moves[phase].argmax()
+            for stretch in (phase, slice(first, peak), slice(peak, phase.stop)):
+                for k in np.flatnonzero(helps[stretch].any(axis=0)):
+                    proposal = settings.copy()
+                    proposal[stretch, k][may_open[stretch, k]] = ONLY_ACTIVE
+                    yield proposal
 
     def _shifts(self, trial: Trial, stretches: Stretches, least_gain: float) -> _Proposals:
         """All the changes of one step come a step sooner or later."""
@@ -100,6 +139,8 @@ class RegulatorSearch:
         limits, arcs, duals = network.cached(SettingTables).single, network.free_arcs, trial.duals()
         terms = least_terms(duals[:, layout.flow[arcs], None], limits[..., FLOW_MIN], limits[..., FLOW_MAX])
         terms += least_terms(duals[:, layout.law[arcs], None], limits[..., DROP_MIN], limits[..., DROP_MAX])
+        # A dual within the solver's tolerance may point at an infinite limit.
+        terms = np.maximum(terms, -UNLIMITED)
         gains = np.take_along_axis(terms, trial.solution.choices.settings[..., None], axis=2) - terms
         # Leaving active also frees the operating point, which the duals of its bounds do not show.
         gains = np.where(trial.region.settings[..., None] == ONLY_ACTIVE, UNLIMITED, np.clip(gains, 0, UNLIMITED))
