@@ -4,17 +4,17 @@ from benchmarks.cases import Case
 from benchmarks.harness import Row, Task, table
 from benchmarks.solves import solve_case
 
-_COUNTS = {"A": 15, "B": 15, "C": 9, "D": 6, "E": 6, "F": 3, "G": 3}
-_FIRST_SEED = 3000
-# The full model is tried only where it has a chance of proving an optimum in this time.
-_PROVABLE, _FULL_SECONDS, _PAPER_SECONDS = "ABCD", 20, 120
+_COUNTS = {"A": 15, "B": 70, "C": 50, "D": 25, "E": 12, "F": 4, "G": 4}
+_FIRST_SEED = 5000
+# The full model is slow, so it gets only the first cases of the sizes at which it may prove an optimum in this time.
+_PROVABLE, _FULL_SECONDS, _PAPER_SECONDS = {"A": 15, "B": 15, "C": 9, "D": 6}, 20, 120
 
 
 def compare(case: Case) -> Row:
     fast = solve_case(case, "fast", "12", None)
     paper = solve_case(case, "paper", "12", _PAPER_SECONDS)
     row = {"case": case.name, "kind": case.kind, "fast": fast["cost"], "paper": paper["cost"], "optimum": None}
-    if case.kind in _PROVABLE:
+    if case.number - _FIRST_SEED < _PROVABLE.get(case.kind, 0):
         full = solve_case(case, "full", "12", _FULL_SECONDS)
         row["optimum"] = full["leak_free_cost"] if full["valid"] and not full["timed_out"] else None
     return row
