@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.generator import SIZES, START, generate_scenario, generate_station
-from optimizer.network import network_of
 from optimizer.plant.day import day_for
 from optimizer.plant.simulator import Noise, Plant
+from optimizer.station.network import network_of
 from schemas.files import read_forecast, read_state, read_station
 from schemas.forecast import Forecast
 from schemas.gaslib import import_gaslib

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from optimizer.grid import time_grid
-from optimizer.network import network_of
-from optimizer.plant.demand import Duty, find_duty
-from optimizer.problem import state_of
+from optimizer.problem.grid import time_grid
+from optimizer.problem.problem import state_of
+from optimizer.scenarios.duties import Duty, find_duty
+from optimizer.station.network import network_of
 from schemas.forecast import Forecast, Outage
 from schemas.state import State
 from schemas.station import Station

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from benchmarks.generator import SIZES, generate_scenario, generate_station
 from benchmarks.harness import Row, Task, geometric_mean, seconds, table
-from optimizer.network import Network, network_of
 from optimizer.options import PlanOptions
 from optimizer.planner import plan
+from optimizer.station.network import Network, network_of
 
 _SEEDS = (1001, 1002, 1004)
 _HALLS = (3, 6, 12, 12)

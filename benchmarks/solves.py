@@ -5,14 +5,14 @@ import resource
 from benchmarks.cases import Case, a_minute_later
 from benchmarks.harness import Row
 from optimizer.clock import Clock
-from optimizer.cost import total_cost
 from optimizer.lp.program import Program
 from optimizer.lp.settings import Region
-from optimizer.network import network_of
+from optimizer.methods.warm_start import shifted_choices
 from optimizer.options import PlanOptions
 from optimizer.planner import plan
-from optimizer.problem import build_problem
-from optimizer.warm_start import shifted_choices
+from optimizer.problem.cost import total_cost
+from optimizer.problem.problem import build_problem
+from optimizer.station.network import network_of
 from schemas.forecast import Forecast
 from schemas.recommendation import Recommendation
 from schemas.state import State

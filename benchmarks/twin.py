@@ -6,14 +6,14 @@ import numpy as np
 
 from benchmarks.cases import Case, gaslib_cases, lettered_cases
 from benchmarks.harness import Row, Task, table
-from optimizer.compressors.running import runs_in
 from optimizer.lp.settings import Region
+from optimizer.methods.warm_start import shifted_choices
 from optimizer.options import PlanOptions
 from optimizer.planner import plan
-from optimizer.plant.hydraulics import settle
-from optimizer.problem import build_problem
-from optimizer.solution import Solution
-from optimizer.warm_start import shifted_choices
+from optimizer.problem.problem import build_problem
+from optimizer.scenarios.steady import settle
+from optimizer.station.running import runs_in
+from optimizer.station.solution import Solution
 from schemas.state import State
 from schemas.station import Station
 

@@ -10,9 +10,9 @@ import numpy as np
 from optimizer.compressors.ranges import unusable_configurations
 from optimizer.lp.settings import Region
 from optimizer.lp.step import StepSolver
-from optimizer.network import Network, network_of
-from optimizer.plant.demand import usual_pressure
-from optimizer.plant.hydraulics import at_rest, frictionless_solver
+from optimizer.scenarios.duties import usual_pressure
+from optimizer.scenarios.steady import at_rest, frictionless_solver
+from optimizer.station.network import Network, network_of
 from schemas.arcs import CLOSED
 from schemas.station import Station
 

@@ -4,7 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator
 
-from optimizer.grid import step_lengths
+from optimizer.problem.grid import step_lengths
 from schemas.base import Record
 from schemas.errors import InputError, explain
 

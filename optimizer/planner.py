@@ -12,17 +12,17 @@ from optimizer.advice.gap import gap_to_plan
 from optimizer.advice.reasons import Reasons
 from optimizer.advice.steps import objective, plan_steps, starting_point
 from optimizer.advice.units import energy_mwh, unit_points
-from optimizer.allowance import with_noise_allowance
 from optimizer.check import Verdict, check_plan
 from optimizer.clock import Clock, NoPlanError, OutOfTimeError
-from optimizer.compressors.running import Run
-from optimizer.cost import total_cost
 from optimizer.estimation import estimate_state
+from optimizer.methods.allowance import with_noise_allowance
+from optimizer.methods.refinement import RefinementError, expecting_flow, refine, unrefined
 from optimizer.methods.result import Result, WarmStart
+from optimizer.methods.warm_start import search_key, warm_start
 from optimizer.options import PlanOptions
-from optimizer.problem import Problem, build_problem
-from optimizer.refinement import RefinementError, expecting_flow, refine, unrefined
-from optimizer.warm_start import search_key, warm_start
+from optimizer.problem.cost import total_cost
+from optimizer.problem.problem import Problem, build_problem
+from optimizer.station.running import Run
 from schemas.errors import InputError
 from schemas.forecast import Forecast
 from schemas.recommendation import Alarm, AlarmCode, BasedOn, Recommendation, SolverReport

@@ -3,8 +3,8 @@
 from datetime import UTC, datetime, time
 from pathlib import Path
 
-from optimizer.network import network_of
 from optimizer.plant.day import DAY, Day, day_for
+from optimizer.station.network import network_of
 from schemas.files import read_forecast
 from schemas.station import Station
 

@@ -5,9 +5,9 @@ from datetime import timedelta
 import numpy as np
 
 from optimizer.advice.reasons import Reasons
-from optimizer.network import REGULATOR_SETTINGS
-from optimizer.problem import Problem
-from optimizer.solution import Solution
+from optimizer.problem.problem import Problem
+from optimizer.station.network import REGULATOR_SETTINGS
+from optimizer.station.solution import Solution
 from schemas.recommendation import Action, Move
 from schemas.state import UnitId
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from optimizer.advice.misses import Misses, runs
 from optimizer.advice.wording import clock_time
-from optimizer.problem import Problem
-from optimizer.solution import Solution
-from optimizer.tolerances import NOISE_SIGMAS
-from optimizer.transitions import transition_span
+from optimizer.problem.problem import Problem
+from optimizer.problem.transitions import transition_span
+from optimizer.station.solution import Solution
+from optimizer.station.tolerances import NOISE_SIGMAS
 from schemas.base import format_time
 from schemas.forecast import Forecast
 from schemas.gas import Array

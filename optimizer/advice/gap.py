@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from optimizer.network import Network
-from optimizer.tolerances import allowed_gaps
+from optimizer.station.network import Network
+from optimizer.station.tolerances import allowed_gaps
 from schemas.recommendation import Alarm, AlarmCode, Gap, Recommendation, Snapshot
 
 # Both the plan and the measurement may be off by a tolerance.

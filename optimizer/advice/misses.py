@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimizer.network import Mask, Network
-from optimizer.solution import Solution
-from optimizer.tolerances import allowed_gaps
+from optimizer.station.network import Mask, Network
+from optimizer.station.solution import Solution
+from optimizer.station.tolerances import allowed_gaps
 from schemas.gas import Array
 
 

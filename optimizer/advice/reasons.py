@@ -9,8 +9,8 @@ from optimizer.advice.wording import clock_time
 from optimizer.clock import Clock
 from optimizer.lp.settings import BITS, Region
 from optimizer.lp.step import StepSolver
-from optimizer.problem import Problem
-from optimizer.solution import Point, Solution
+from optimizer.problem.problem import Problem
+from optimizer.station.solution import Point, Solution
 from schemas.forecast import Forecast
 from schemas.recommendation import Reason, Recommendation
 from schemas.state import State

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from optimizer.cost import step_costs
-from optimizer.network import REGULATOR_SETTINGS, Network
-from optimizer.problem import Problem
-from optimizer.solution import Choices, Solution
+from optimizer.problem.cost import step_costs
+from optimizer.problem.problem import Problem
+from optimizer.station.network import REGULATOR_SETTINGS, Network
+from optimizer.station.solution import Choices, Solution
 from schemas.recommendation import Demand, Objective, Snapshot, Step, UnitPoint
 
 _PRESSURE_DECIMALS = 6

@@ -3,8 +3,8 @@
 import numpy as np
 
 from optimizer.compressors.curves import surge_margin
-from optimizer.compressors.running import Run
-from optimizer.problem import Problem
+from optimizer.problem.problem import Problem
+from optimizer.station.running import Run
 from schemas.recommendation import UnitPoint
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from optimizer import physics
 from optimizer.check.table import FLOW_TOLERANCE, FLOW_UNIT, PRESSURE_TOLERANCE, PlanTable, Violation, column
+from optimizer.station import physics
 from schemas.arcs import Pipe, Resistor, ShortPipe
 
 NONLINEAR_TOLERANCE = 0.01

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from optimizer import physics
 from optimizer.check.hydraulics import NONLINEAR_TOLERANCE, end_resistances
 from optimizer.check.table import FLOW_TOLERANCE, FLOW_UNIT, PRESSURE_TOLERANCE, PlanTable, Violation, column
 from optimizer.compressors.ranges import station_ranges
+from optimizer.station import physics
 from schemas.arcs import ACTIVE, BYPASS, CLOSED, OPEN, CompressorStation, Regulator, Valve
 from schemas.gas import Array
 from schemas.recommendation import AlarmCode

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from optimizer.estimation.meters import reconcile
 from optimizer.estimation.positions import identify_mode
-from optimizer.network import network_of
+from optimizer.station.network import network_of
 from schemas.forecast import Forecast
 from schemas.recommendation import Alarm, Recommendation
 from schemas.state import State

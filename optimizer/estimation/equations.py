@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from optimizer.linearisation import Linearisation
-from optimizer.network import Network
+from optimizer.station.linearisation import Linearisation
+from optimizer.station.network import Network
 from schemas.arcs import BYPASS, CLOSED, OPEN, ShortPipe
 from schemas.gas import Array
 

@@ -8,10 +8,10 @@ import numpy as np
 from optimizer.estimation.equations import Equations
 from optimizer.estimation.fit import SUSPECT, Fit, fit, is_consistent
 from optimizer.estimation.positions import Positions
-from optimizer.network import IS_ACTIVE, IS_BYPASS, IS_CLOSED, REGULATOR_SETTINGS, Indices, Network
-from optimizer.problem import state_of
-from optimizer.solution import Point
-from optimizer.tolerances import NOISE_SIGMAS
+from optimizer.problem.problem import state_of
+from optimizer.station.network import IS_ACTIVE, IS_BYPASS, IS_CLOSED, REGULATOR_SETTINGS, Indices, Network
+from optimizer.station.solution import Point
+from optimizer.station.tolerances import NOISE_SIGMAS
 from schemas.arcs import BYPASS, CLOSED, Pipe
 from schemas.forecast import HIGHEST_FLOW, HIGHEST_PRESSURE_BAR, Forecast
 from schemas.gas import Array

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimizer.network import REGULATOR_SETTINGS, Network
-from optimizer.tolerances import NOISE_SIGMAS
+from optimizer.station.network import REGULATOR_SETTINGS, Network
+from optimizer.station.tolerances import NOISE_SIGMAS
 from schemas.arcs import CLOSED
 from schemas.errors import quote
 from schemas.gas import Array

@@ -10,7 +10,7 @@ import highspy
 import numpy as np
 
 from optimizer.lp.layout import Layout
-from optimizer.network import Indices
+from optimizer.station.network import Indices
 from schemas.gas import Array
 
 NO_FACETS = np.zeros(0, dtype=np.intp), np.zeros((0, 4))

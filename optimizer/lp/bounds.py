@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from optimizer.cost import running_compressors
 from optimizer.lp.layout import Layout
 from optimizer.lp.settings import (
     BITS,
@@ -19,9 +18,10 @@ from optimizer.lp.settings import (
     Region,
     SettingTables,
 )
-from optimizer.network import Indices, Mask
-from optimizer.problem import Problem
-from optimizer.solution import Point
+from optimizer.problem.cost import running_compressors
+from optimizer.problem.problem import Problem
+from optimizer.station.network import Indices, Mask
+from optimizer.station.solution import Point
 from schemas.gas import Array
 
 _MOST_KNOWN_BYTES = 4 << 20

@@ -18,8 +18,8 @@ from optimizer.lp.settings import (
     Region,
     SettingTables,
 )
-from optimizer.network import Network
-from optimizer.solution import Choices
+from optimizer.station.network import Network
+from optimizer.station.solution import Choices
 from schemas.gas import Array
 
 TOLERANCE = 1e-7

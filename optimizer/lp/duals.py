@@ -12,7 +12,7 @@ import numpy as np
 from optimizer.highs import Outcome
 from optimizer.lp.program import Program
 from optimizer.lp.settings import DROP_MAX, DROP_MIN, FLOW_MAX, FLOW_MIN, SettingTables
-from optimizer.network import Indices
+from optimizer.station.network import Indices
 from schemas.gas import Array
 
 _ZERO = 1e-9

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimizer.network import Indices, Mask, Network
+from optimizer.station.network import Indices, Mask, Network
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from optimizer.lp.flow_runs import FlowRuns
-from optimizer.network import Indices, Network
+from optimizer.station.network import Indices, Network
 from schemas.arcs import ShortPipe
 
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_array
 
-from optimizer.cost import move_weights
 from optimizer.lp.layout import Layout
-from optimizer.network import Indices
-from optimizer.problem import Problem
+from optimizer.problem.cost import move_weights
+from optimizer.problem.problem import Problem
+from optimizer.station.network import Indices
 from schemas.gas import Array
 
 # Per bar and step: far above any other cost, so that a limit gives way only where it must.

@@ -14,9 +14,9 @@ from optimizer.lp.bounds import Bounds
 from optimizer.lp.layout import Layout
 from optimizer.lp.matrix import Matrix
 from optimizer.lp.settings import Region
-from optimizer.network import Indices
-from optimizer.problem import Problem
-from optimizer.solution import Choices, Point, Solution
+from optimizer.problem.problem import Problem
+from optimizer.station.network import Indices
+from optimizer.station.solution import Choices, Point, Solution
 from schemas.gas import Array
 
 # Steepest-edge weights cost more to set up for a given basis than they save in a short re-solve.

@@ -5,8 +5,8 @@ from math import inf
 
 import numpy as np
 
-from optimizer.network import IS_ACTIVE, IS_BYPASS, IS_CLOSED, Indices, Mask, Network
-from optimizer.solution import Choices
+from optimizer.station.network import IS_ACTIVE, IS_BYPASS, IS_CLOSED, Indices, Mask, Network
+from optimizer.station.solution import Choices
 from schemas.arcs import BYPASS, CLOSED, OPEN, CompressorStation, Regulator, Resistor, Valve
 
 # The last axis of the tables. Even entries are lower bounds and odd ones upper bounds.

@@ -12,8 +12,8 @@ from optimizer.lp.basis import Basis
 from optimizer.lp.branching import Misfits, split
 from optimizer.lp.program import Program
 from optimizer.lp.settings import Region
-from optimizer.problem import Problem
-from optimizer.solution import Solution
+from optimizer.problem.problem import Problem
+from optimizer.station.solution import Solution
 from schemas.gas import Array
 
 _GAP = 1e-4

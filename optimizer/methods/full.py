@@ -5,7 +5,7 @@ import numpy as np
 from optimizer.clock import Clock, NoPlanError
 from optimizer.methods.result import Result, WarmStart
 from optimizer.model.station_model import StationModel
-from optimizer.problem import Problem
+from optimizer.problem.problem import Problem
 
 _GAP = 1e-4
 

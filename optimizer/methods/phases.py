@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optimizer.network import Indices, Mask
+from optimizer.station.network import Indices, Mask
 
 
 def phase_around(values: Indices, step: int) -> slice:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from optimizer.lp.basis import Basis
-from optimizer.solution import Choices, Solution
+from optimizer.station.solution import Choices, Solution
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from optimizer.cost import move_weights
 from optimizer.model.elements import Rows
 from optimizer.model.variables import Block, Scope, operating_point
-from optimizer.network import REGULATOR_SETTINGS
+from optimizer.problem.cost import move_weights
+from optimizer.station.network import REGULATOR_SETTINGS
 from schemas.arcs import ACTIVE, BYPASS, CLOSED
 
 

@@ -5,7 +5,7 @@ import pyomo.core as pyo
 
 from optimizer.model.elements import Rows
 from optimizer.model.variables import Block, Scope, outflow
-from optimizer.network import REGULATOR_SETTINGS, Mask
+from optimizer.station.network import REGULATOR_SETTINGS, Mask
 from schemas.arcs import CompressorStation
 
 

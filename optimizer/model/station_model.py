@@ -26,8 +26,8 @@ from optimizer.clock import Clock, NoPlanError, OutOfTimeError
 from optimizer.highs import Outcome
 from optimizer.model import changes, elements, operation, variables
 from optimizer.model.variables import Block, Scope, outflow
-from optimizer.problem import Problem
-from optimizer.solution import Choices, Point, Solution
+from optimizer.problem.problem import Problem
+from optimizer.station.solution import Choices, Point, Solution
 
 CONSTRAINTS = (
     elements.constraint_pipe_momentum,

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from optimizer.network import LOSS_SETTINGS, REGULATOR_SETTINGS, Network
-from optimizer.problem import Problem
+from optimizer.problem.problem import Problem
+from optimizer.station.network import LOSS_SETTINGS, REGULATOR_SETTINGS, Network
 
 Block = Any
 

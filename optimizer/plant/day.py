@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from optimizer.clock import NoPlanError
-from optimizer.network import Network
-from optimizer.plant.demand import Duty, find_duty
+from optimizer.scenarios.duties import Duty, find_duty
+from optimizer.station.network import Network
 from schemas.forecast import Forecast
 from schemas.gas import Array
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from optimizer.clock import NoPlanError
 from optimizer.lp.settings import BITS, Region
-from optimizer.network import REGULATOR_SETTINGS
 from optimizer.plant.day import Day
-from optimizer.plant.hydraulics import at_rest, settle
-from optimizer.problem import state_of
-from optimizer.transitions import transition_span
+from optimizer.problem.problem import state_of
+from optimizer.problem.transitions import transition_span
+from optimizer.scenarios.steady import at_rest, settle
+from optimizer.station.network import REGULATOR_SETTINGS
 from schemas.recommendation import Action, Recommendation
 from schemas.state import State, Transition, UnitId
 

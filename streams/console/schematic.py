@@ -6,7 +6,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from optimizer.network import network_of
+from optimizer.station.network import network_of
 from schemas.arcs import Pipe, Resistor, ShortPipe
 from schemas.station import Station
 from streams.console.placement import place

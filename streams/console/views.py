@@ -7,7 +7,7 @@ from typing import Any
 
 from optimizer.advice.wording import headline, instructions
 from optimizer.compressors.curves import outline
-from optimizer.network import Network, network_of
+from optimizer.station.network import Network, network_of
 from schemas.base import format_time
 from schemas.recommendation import Action, Recommendation
 from schemas.station import Station

@@ -8,10 +8,10 @@ from pytest import approx
 from benchmarks.generator import START
 from benchmarks.loop import planner_loop
 from gastwin.demo.example import example_day
-from optimizer.grid import time_grid
 from optimizer.options import PlanOptions
 from optimizer.planner import check
 from optimizer.plant.simulator import Plant
+from optimizer.problem.grid import time_grid
 from schemas.errors import InputError
 from schemas.setpoints import Setpoints
 from schemas.station import Station

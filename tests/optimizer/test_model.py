@@ -6,12 +6,12 @@ from pytest import approx
 
 from benchmarks.cases import Case
 from optimizer.clock import Clock
-from optimizer.cost import total_cost
 from optimizer.lp.program import Program
 from optimizer.lp.settings import Region
 from optimizer.methods.fast.prices import Prices
 from optimizer.model.station_model import StationModel
-from optimizer.problem import build_problem
+from optimizer.problem.cost import total_cost
+from optimizer.problem.problem import build_problem
 from schemas.state import State
 from schemas.station import Station
 from tests.support import small

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from optimizer import physics
-from optimizer.linearisation import Linearisation
-from optimizer.network import Network
+from optimizer.station import physics
+from optimizer.station.linearisation import Linearisation
+from optimizer.station.network import Network
 from tests.support import small
 
 GAS = small.station().gas

@@ -6,10 +6,10 @@ import pytest
 
 from benchmarks.cases import REFERENCE, gaslib_station
 from benchmarks.generator import START
-from optimizer.network import network_of
 from optimizer.planner import check, plan
 from optimizer.plant.day import day_for
 from optimizer.plant.simulator import Plant
+from optimizer.station.network import network_of
 from schemas.errors import InputError
 from schemas.files import read_station
 from schemas.gaslib import import_gaslib

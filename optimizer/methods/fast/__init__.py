@@ -8,7 +8,7 @@ from optimizer.methods.fast.improvement import Improvement
 from optimizer.methods.fast.judge import Judge
 from optimizer.methods.fast.path import any_path
 from optimizer.methods.result import Result, WarmStart
-from optimizer.problem import Problem
+from optimizer.problem.problem import Problem
 
 # Of a time limit, the rest is kept for the first transient solve, and for explaining and checking the plan.
 _SELECTION_SHARE, _SEARCH_SHARE = 0.5, 0.85

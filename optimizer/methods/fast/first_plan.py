@@ -10,8 +10,8 @@ from optimizer.lp.settings import BITS
 from optimizer.methods.fast.horizon import Trial
 from optimizer.methods.fast.judge import Judge
 from optimizer.methods.fast.rollout import DeadEndError
-from optimizer.network import Indices
-from optimizer.solution import Choices
+from optimizer.station.network import Indices
+from optimizer.station.solution import Choices
 from schemas.base import format_time
 
 _MOST_DEAD_ENDS = 50

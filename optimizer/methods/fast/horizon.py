@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimizer.clock import Clock
-from optimizer.cost import step_costs
 from optimizer.lp.basis import Basis
 from optimizer.lp.branching import TOLERANCE, Misfits
 from optimizer.lp.matrix import EXCESS_PRICE
 from optimizer.lp.program import Program
 from optimizer.lp.settings import BITS, Region
-from optimizer.network import Indices
-from optimizer.problem import Problem
-from optimizer.solution import Solution
+from optimizer.problem.cost import step_costs
+from optimizer.problem.problem import Problem
+from optimizer.station.network import Indices
+from optimizer.station.solution import Solution
 from schemas.gas import Array
 
 _DIVE_ROUNDS = 3

@@ -14,7 +14,7 @@ from optimizer.methods.fast.recombination import recombinations
 from optimizer.methods.fast.regulators import RegulatorSearch
 from optimizer.methods.fast.rollout import DeadEndError
 from optimizer.methods.fast.surcharges import Surcharge, learn_surcharge
-from optimizer.network import Indices
+from optimizer.station.network import Indices
 
 # A gain below this share of the cost is not looked for.
 _LEAST_GAIN = 0.002

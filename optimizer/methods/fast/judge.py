@@ -13,9 +13,9 @@ from optimizer.methods.fast.horizon import Horizon, Trial
 from optimizer.methods.fast.prices import Prices
 from optimizer.methods.fast.rollout import DeadEndError, Rollout
 from optimizer.methods.fast.selection import Selection
-from optimizer.network import IS_ACTIVE, Indices
-from optimizer.problem import Problem
-from optimizer.solution import Choices
+from optimizer.problem.problem import Problem
+from optimizer.station.network import IS_ACTIVE, Indices
+from optimizer.station.solution import Choices
 
 
 class Judge:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimizer.network import Indices
-from optimizer.problem import Problem
+from optimizer.problem.problem import Problem
+from optimizer.station.network import Indices
 from schemas.gas import Array
 
 # Further units start for free here, which only loosens the bounds.

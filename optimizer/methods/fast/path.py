@@ -7,8 +7,8 @@ import numpy as np
 
 from optimizer.methods.fast.outlook import Outlook
 from optimizer.methods.fast.switch_classes import SwitchClasses
-from optimizer.network import Indices, Mask
-from optimizer.problem import Problem
+from optimizer.problem.problem import Problem
+from optimizer.station.network import Indices, Mask
 from schemas.gas import Array
 
 # How far above the relaxation the search looks, in turn, in multiples of a switch's cost.

@@ -10,8 +10,8 @@ from optimizer.lp.duals import CutMaker
 from optimizer.lp.settings import BITS, ONLY_ACTIVE, Region
 from optimizer.lp.step import ROUGH_GAP, StepSolver
 from optimizer.methods.fast.switch_classes import row_numbers
-from optimizer.network import IS_CLOSED, Indices, Network
-from optimizer.problem import Problem
+from optimizer.problem.problem import Problem
+from optimizer.station.network import IS_CLOSED, Indices, Network
 from schemas.gas import Array
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from optimizer.methods.fast.horizon import Trial
 from optimizer.methods.fast.prices import Prices
 from optimizer.methods.fast.surcharges import Surcharge
-from optimizer.network import Indices
+from optimizer.station.network import Indices
 
 # How far the surcharges count in the order of trying.
 _SUSPICION = 0.05

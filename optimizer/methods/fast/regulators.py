@@ -24,7 +24,7 @@ from optimizer.methods.fast.horizon import Horizon, Trial
 from optimizer.methods.fast.prices import Prices
 from optimizer.methods.fast.stretches import UNLIMITED, Stretches
 from optimizer.methods.phases import phase_around, run_starts
-from optimizer.network import IS_ACTIVE, Indices
+from optimizer.station.network import IS_ACTIVE, Indices
 from schemas.gas import Array
 
 # None comes before each piece of work, so that the caller can stop between any two.

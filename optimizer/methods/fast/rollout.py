@@ -13,9 +13,9 @@ from optimizer.lp.branching import TOLERANCE, Misfits
 from optimizer.lp.settings import BITS, Region
 from optimizer.lp.step import ROUGH_GAP, StepSolver
 from optimizer.methods.phases import run_starts
-from optimizer.network import Indices, Mask
-from optimizer.problem import Problem
-from optimizer.solution import Point
+from optimizer.problem.problem import Problem
+from optimizer.station.network import Indices, Mask
+from optimizer.station.solution import Point
 from schemas.gas import Array
 
 # Flow directions that differ by less than this stay open for the horizon to decide. It is 2 × 1000 m³/h.

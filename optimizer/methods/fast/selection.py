@@ -9,7 +9,7 @@ from optimizer.methods.fast.prices import Prices
 from optimizer.methods.fast.surcharges import Surcharge
 from optimizer.methods.fast.switch_classes import SwitchClasses
 from optimizer.methods.phases import phase_around
-from optimizer.network import Indices
+from optimizer.station.network import Indices
 from schemas.gas import Array
 
 # Among equals, a mode that is already priced wins.

@@ -11,7 +11,7 @@ from optimizer.lp.settings import ONLY_ACTIVE, ONLY_CLOSED
 from optimizer.methods.fast.horizon import Horizon, Trial
 from optimizer.methods.fast.prices import Prices
 from optimizer.methods.phases import run_starts
-from optimizer.network import Indices
+from optimizer.station.network import Indices
 from schemas.gas import Array
 
 UNLIMITED = 1e9

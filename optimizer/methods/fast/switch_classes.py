@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from optimizer.network import Indices, Network
+from optimizer.station.network import Indices, Network
 from schemas.gas import Array
 
 

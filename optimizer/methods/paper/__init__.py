@@ -8,8 +8,8 @@ from optimizer.methods.paper.improvement import improve
 from optimizer.methods.paper.smoothing import smooth
 from optimizer.methods.paper.stationary import StationaryCosts
 from optimizer.methods.result import Result, WarmStart
-from optimizer.network import Indices
-from optimizer.problem import Problem
+from optimizer.problem.problem import Problem
+from optimizer.station.network import Indices
 
 
 def solve(problem: Problem, warm: WarmStart | None, clock: Clock) -> Result:

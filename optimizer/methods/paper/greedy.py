@@ -4,8 +4,8 @@ import numpy as np
 
 from optimizer.clock import NoPlanError
 from optimizer.methods.paper.stationary import StationaryCosts
-from optimizer.network import Indices
-from optimizer.problem import Problem
+from optimizer.problem.problem import Problem
+from optimizer.station.network import Indices
 from schemas.base import format_time
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from optimizer.methods.paper.stationary import StationaryCosts
 from optimizer.methods.phases import phase_around
-from optimizer.network import Indices, Network
-from optimizer.problem import Problem
+from optimizer.problem.problem import Problem
+from optimizer.station.network import Indices, Network
 from schemas.arcs import CompressorStation
 
 # The solver's absolute gap: a smaller gain is noise.

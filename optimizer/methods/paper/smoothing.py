@@ -2,9 +2,9 @@
 
 from optimizer.clock import Clock, NoPlanError
 from optimizer.model.station_model import StationModel
-from optimizer.network import Indices
-from optimizer.problem import Problem
-from optimizer.solution import Solution
+from optimizer.problem.problem import Problem
+from optimizer.station.network import Indices
+from optimizer.station.solution import Solution
 from schemas.base import format_time
 
 WINDOW = 4

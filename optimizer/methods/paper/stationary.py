@@ -8,8 +8,8 @@ import numpy as np
 
 from optimizer.clock import Clock
 from optimizer.model.station_model import Answer, StationModel
-from optimizer.network import Indices
-from optimizer.problem import Problem
+from optimizer.problem.problem import Problem
+from optimizer.station.network import Indices
 
 _GAP = 1e-4
 

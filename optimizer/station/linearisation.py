@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from optimizer import physics
-from optimizer.network import Network
+from optimizer.station import physics
+from optimizer.station.network import Network
 from schemas.arcs import CompressorStation
 from schemas.gas import Array
 

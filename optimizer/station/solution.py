@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimizer.network import Indices
+from optimizer.station.network import Indices
 from schemas.gas import Array
 
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from optimizer import physics
 from optimizer.compressors.ranges import station_ranges
+from optimizer.station import physics
 from schemas.arcs import ACTIVE, BYPASS, CLOSED, BaseArc, CompressorStation, Drag, Pipe, Regulator, Resistor
 from schemas.gas import Array
 from schemas.station import Station

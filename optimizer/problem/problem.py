@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from optimizer.grid import time_grid
-from optimizer.linearisation import Linearisation
-from optimizer.network import IS_CLOSED, REGULATOR_SETTINGS, Indices, Mask, Network, network_of
-from optimizer.solution import Point
-from optimizer.transitions import Timing, latest_transition, transition_span
+from optimizer.problem.grid import time_grid
+from optimizer.problem.transitions import Timing, latest_transition, transition_span
+from optimizer.station.linearisation import Linearisation
+from optimizer.station.network import IS_CLOSED, REGULATOR_SETTINGS, Indices, Mask, Network, network_of
+from optimizer.station.solution import Point
 from schemas.arcs import CLOSED
 from schemas.forecast import Forecast
 from schemas.gas import Array

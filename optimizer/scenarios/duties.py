@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimizer.lp.settings import Region
-from optimizer.network import Mask, Network
-from optimizer.physics import cross_section
-from optimizer.plant.hydraulics import at_rest, frictionless_solver, settle
-from optimizer.solution import Solution
+from optimizer.scenarios.steady import at_rest, frictionless_solver, settle
+from optimizer.station.network import Mask, Network
+from optimizer.station.physics import cross_section
+from optimizer.station.solution import Solution
 from schemas.arcs import Pipe
 from schemas.gas import Array
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from optimizer.network import IS_ACTIVE, Indices, Mask, Network
-from optimizer.problem import Problem
-from optimizer.solution import Solution
+from optimizer.problem.problem import Problem
+from optimizer.station.network import IS_ACTIVE, Indices, Mask, Network
+from optimizer.station.solution import Solution
 from schemas.gas import Array
 
 

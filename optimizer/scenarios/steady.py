@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from optimizer.clock import Clock
-from optimizer.linearisation import Linearisation, nonlinear_error
 from optimizer.lp.settings import Region
 from optimizer.lp.step import StepSolver
-from optimizer.network import Network
-from optimizer.problem import Problem
-from optimizer.solution import Point, Solution
+from optimizer.problem.problem import Problem
+from optimizer.station.linearisation import Linearisation, nonlinear_error
+from optimizer.station.network import Network
+from optimizer.station.solution import Point, Solution
 from schemas.gas import Array
 
 _TOLERANCE_BAR = 1e-4

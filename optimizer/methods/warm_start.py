@@ -6,11 +6,11 @@ import math
 import numpy as np
 
 from optimizer.methods.result import WarmStart
-from optimizer.network import IS_CLOSED, REGULATOR_SETTINGS
 from optimizer.options import PlanOptions
-from optimizer.problem import Problem
-from optimizer.solution import Choices
-from optimizer.tolerances import allowed_gaps
+from optimizer.problem.problem import Problem
+from optimizer.station.network import IS_CLOSED, REGULATOR_SETTINGS
+from optimizer.station.solution import Choices
+from optimizer.station.tolerances import allowed_gaps
 from schemas.forecast import Forecast
 from schemas.recommendation import Recommendation
 from schemas.state import State

@@ -10,14 +10,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from optimizer.clock import Clock, NoPlanError
-from optimizer.compressors.running import Run, runs_in
-from optimizer.linearisation import Linearisation, nonlinear_error
 from optimizer.lp.basis import Basis
 from optimizer.lp.program import Program
 from optimizer.lp.settings import Region
-from optimizer.problem import Problem
-from optimizer.solution import Solution
-from optimizer.tolerances import NOISE_SIGMAS
+from optimizer.problem.problem import Problem
+from optimizer.station.linearisation import Linearisation, nonlinear_error
+from optimizer.station.running import Run, runs_in
+from optimizer.station.solution import Solution
+from optimizer.station.tolerances import NOISE_SIGMAS
 from schemas.gas import Array
 
 # Half of what the check allows.

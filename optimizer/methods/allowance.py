@@ -7,9 +7,9 @@ import numpy as np
 from optimizer.clock import Clock
 from optimizer.lp.settings import BITS, Region
 from optimizer.lp.step import StepSolver
-from optimizer.network import Mask
-from optimizer.problem import Problem
-from optimizer.tolerances import NOISE_SIGMAS
+from optimizer.problem.problem import Problem
+from optimizer.station.network import Mask
+from optimizer.station.tolerances import NOISE_SIGMAS
 
 # Once the readings have evened out, a pocket's highest and lowest nodes still differ by the weight of the gas.
 _SETTLING_BAR = 0.02

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optimizer.network import Network
+from optimizer.station.network import Network
 from schemas.gas import Array
 
 NOISE_SIGMAS = 3

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimizer.compressors.sharing import Sharing, share_work
-from optimizer.linearisation import Linearisation
-from optimizer.network import Indices, Network
-from optimizer.solution import Solution
+from optimizer.station.linearisation import Linearisation
+from optimizer.station.network import Indices, Network
+from optimizer.station.solution import Solution
 from schemas.arcs import CompressorStation
 from schemas.gas import Array
 

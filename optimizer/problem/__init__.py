@@ -1,0 +1,1 @@
+"""The problem at hand: the time grid, the demand, the rules over time and the costs."""

@@ -1,0 +1,1 @@
+"""Steady states that a station can serve, for commissioning and for inventing demand."""
