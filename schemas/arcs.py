@@ -34,11 +34,15 @@ class Pipe(BaseArc):
     type: Literal["pipe"]
     length_m: Positive
     diameter_m: Positive
-    roughness_m: Positive
+    roughness_m: Positive | None = None
+    friction_factor: Annotated[Positive, Field(le=1)] | None = None
+    """Darcy's, in place of the one from `roughness_m`."""
 
     @model_validator(mode="after")
     def _check_roughness(self) -> Self:
-        if self.roughness_m >= self.diameter_m:
+        if self.roughness_m is None and self.friction_factor is None:
+            raise InputError("roughness_m: missing; give it, or friction_factor")
+        if (self.roughness_m or 0) >= self.diameter_m:
             raise InputError("roughness_m must be smaller than diameter_m")
         return self
 
@@ -77,6 +81,18 @@ class Valve(BaseArc):
     @property
     def settings(self) -> list[str]:
         return [CLOSED, OPEN]
+
+
+class CheckValve(BaseArc):
+    """Opens by itself, forwards only. No mode names it."""
+
+    type: Literal["check_valve"]
+
+    @model_validator(mode="after")
+    def _check_way(self) -> Self:
+        if self.flow_max < 0:
+            raise InputError("flow_max: a check valve opens from 'from' to 'to'; swap its ends")
+        return self
 
 
 class ControlledArc(BaseArc):
@@ -134,7 +150,7 @@ class CompressorStation(ControlledArc):
         return [unit for stage in self.configurations.get(setting, []) for unit in stage]
 
 
-_TYPES = ("pipe", "short_pipe", "resistor", "valve", "regulator", "compressor_station")
+_TYPES = ("pipe", "short_pipe", "resistor", "valve", "check_valve", "regulator", "compressor_station")
 
 
 def _check_type(arc: Any) -> Any:
@@ -152,6 +168,7 @@ Arc = Annotated[
     | Annotated[ShortPipe, Tag("<short_pipe>")]
     | Annotated[Resistor, Tag("<resistor>")]
     | Annotated[Valve, Tag("<valve>")]
+    | Annotated[CheckValve, Tag("<check_valve>")]
     | Annotated[Regulator, Tag("<regulator>")]
     | Annotated[CompressorStation, Tag("<compressor_station>")],
     Discriminator(_type_tag),

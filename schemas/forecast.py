@@ -1,14 +1,14 @@
 """A demand forecast, with the planned outages."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from schemas.base import Message, Name, Number, Time, format_time, only
+from schemas.base import Message, Name, NonNegative, Number, Record, Time, format_time, only
 from schemas.errors import InputError, require_known
 from schemas.gas import Array
 from schemas.state import UnitId
@@ -19,6 +19,7 @@ MOST_TIMES = 10_000
 # No transmission system comes near these, so a larger value is in another unit.
 HIGHEST_PRESSURE_BAR = 500.0
 HIGHEST_FLOW = 1e6
+_PRESSURE_FIELDS = ("pressures", "pressures_min", "pressures_max")
 
 
 class Outage(UnitId):
@@ -32,13 +33,28 @@ class Outage(UnitId):
         return self
 
 
+class PriceSeries(Record):
+    """Each overrides the station's price."""
+
+    fuel_per_mwh: list[NonNegative] | None = None
+    electricity_per_mwh: list[NonNegative] | None = None
+
+
 class Forecast(Message):
     station: Name
     issued_at: Time
     units_of_measure: UnitsOfMeasure = STANDARD_UNITS
     times: list[Time] = Field(min_length=1, max_length=MOST_TIMES)
-    pressures: dict[Name, list[Number]]
-    inflows: dict[Name, list[Number]]
+    interpolation: Literal["linear", "step"] = "linear"
+    """`step`: a value holds until the next time, as nominations do."""
+    pressures: dict[Name, list[Number]] = {}
+    """By boundary node. What is not forecast is free within its limits."""
+    inflows: dict[Name, list[Number]] = {}
+    """By fence group."""
+    pressures_min: dict[Name, list[Number]] = {}
+    """By node. Inside the band nothing is charged and no alarm is raised."""
+    pressures_max: dict[Name, list[Number]] = {}
+    prices: PriceSeries = PriceSeries()
     outages: list[Outage] = []
 
     @model_validator(mode="after")
@@ -46,16 +62,34 @@ class Forecast(Message):
         for index, (earlier, later) in enumerate(pairwise(self.times), start=1):
             if later <= earlier:
                 raise InputError(f"times.{index}: {format_time(later)} is not later than the time before it")
-        for field, series in (("pressures", self.pressures), ("inflows", self.inflows)):
-            for name, values in series.items():
-                if len(values) != len(self.times):
+        for field in (*_PRESSURE_FIELDS, "inflows", "prices"):
+            for name, values in dict(getattr(self, field)).items():
+                if values is not None and len(values) != len(self.times):
                     raise InputError(f"{field}.{name}: {len(values)} values for {len(self.times)} times")
+        for name in self.pressures_min.keys() & self.pressures_max.keys():
+            for time, low, high in zip(self.times, self.pressures_min[name], self.pressures_max[name], strict=True):
+                if low > high:
+                    raise InputError(f"pressures_min.{name}: {low:g} is above pressures_max at {format_time(time)}")
+        if not (self.inflows or any(getattr(self, field) for field in _PRESSURE_FIELDS)):
+            raise InputError("the forecast has no series; give inflows, pressures, pressures_min or pressures_max")
         return self
 
     def interpolate(self, series: Iterable[list[float]], times: Sequence[datetime]) -> Array:
         """A row per time and a column per series. Beyond either end of the forecast, its value is held."""
         known, wanted = [time.timestamp() for time in self.times], [time.timestamp() for time in times]
-        return np.column_stack([np.interp(wanted, known, values) for values in series])
+        table = np.array(list(series), dtype=float).reshape(-1, len(known))
+        if self.interpolation == "step":
+            return table.T[np.maximum(np.searchsorted(known, wanted, side="right") - 1, 0)]
+        return np.array([np.interp(wanted, known, values) for values in table]).reshape(-1, len(wanted)).T
+
+    def means(self, series: Iterable[list[float]], edges: Sequence[datetime]) -> Array:
+        """A row per interval between two edges, and a column per series."""
+        cuts = sorted({*edges, *(time for time in self.times if edges[0] < time < edges[-1])})
+        seconds = np.diff([cut.timestamp() for cut in cuts])[:, None]
+        areas = seconds * self.interpolate(series, [start + (end - start) / 2 for start, end in pairwise(cuts)])
+        firsts = np.searchsorted([cut.timestamp() for cut in cuts], [edge.timestamp() for edge in edges[:-1]])
+        means: Array = np.add.reduceat(areas, firsts) / np.add.reduceat(seconds, firsts)
+        return means
 
     def outages_within(self, start: datetime, end: datetime) -> list[Outage]:
         return [outage for outage in self.outages if outage.until > start and outage.from_time <= end]
@@ -71,6 +105,8 @@ class Forecast(Message):
             update={
                 "pressures": only(self.pressures, station.boundaries),
                 "inflows": only(self.inflows, station.fence_groups),
+                "pressures_min": only(self.pressures_min, station.nodes),
+                "pressures_max": only(self.pressures_max, station.nodes),
                 "outages": [
                     outage for outage in self.outages if (outage.compressor_station, outage.unit) in station.units
                 ],
@@ -81,26 +117,25 @@ class Forecast(Message):
         """Check every name against the station, and convert to standard units."""
         if self.station != station.id:
             raise InputError(f"station: the forecast is for {self.station!r}, not for {station.id!r}")
-        _require_exactly("pressures", "boundary node", self.pressures, station.boundaries)
-        _require_exactly("inflows", "fence group", self.inflows, station.fence_groups)
+        require_known("pressures", "boundary node", self.pressures, station.boundaries)
+        require_known("inflows", "fence group", self.inflows, station.fence_groups)
+        require_known("pressures_min", "node", self.pressures_min, station.nodes)
+        require_known("pressures_max", "node", self.pressures_max, station.nodes)
         for index, outage in enumerate(self.outages):
             station.require_unit(f"outages.{index}", outage.compressor_station, outage.unit)
 
         units, mass = self.units_of_measure, station.gas.kg_per_s_per_flow
-        pressures, inflows = self.pressures, self.inflows
+        series = {field: getattr(self, field) for field in (*_PRESSURE_FIELDS, "inflows")}
         if units != STANDARD_UNITS:
-            pressures = {name: [units.to_bar(value) for value in values] for name, values in pressures.items()}
-            inflows = {name: [units.to_normal_flow(q, mass) for q in values] for name, values in inflows.items()}
-        _require_within("pressures", pressures, 0, HIGHEST_PRESSURE_BAR, "bar")
-        _require_within("inflows", inflows, -HIGHEST_FLOW, HIGHEST_FLOW, "× 1000 m³/h")
-        return self.model_copy(update={"units_of_measure": STANDARD_UNITS, "pressures": pressures, "inflows": inflows})
-
-
-def _require_exactly(field: str, kind: str, names: Collection[str], known: Collection[str]) -> None:
-    require_known(field, kind, names, known)
-    for name in known:
-        if name not in names:
-            raise InputError(f"{field}: no values for {kind} {name!r}")
+            for field in _PRESSURE_FIELDS:
+                series[field] = {name: list(map(units.to_bar, values)) for name, values in series[field].items()}
+            series["inflows"] = {
+                name: [units.to_normal_flow(flow, mass) for flow in values] for name, values in self.inflows.items()
+            }
+        for field in _PRESSURE_FIELDS:
+            _require_within(field, series[field], 0, HIGHEST_PRESSURE_BAR, "bar")
+        _require_within("inflows", series["inflows"], -HIGHEST_FLOW, HIGHEST_FLOW, "× 1000 m³/h")
+        return self.model_copy(update={"units_of_measure": STANDARD_UNITS} | series)
 
 
 def _require_within(field: str, series: dict[str, list[float]], low: float, high: float, unit: str) -> None:

@@ -25,6 +25,8 @@ class Gas(Record):
     normal_density_kg_per_m3: float = Field(ge=0.05, le=5)
     pseudocritical_pressure_bar: float = Field(ge=1, le=250)
     pseudocritical_temperature_k: float = Field(ge=1, le=500)
+    constant_compressibility: float | None = Field(default=None, ge=0.2, le=2, alias="compressibility")
+    """In place of Papay's formula."""
 
     @property
     def kg_per_s_per_flow(self) -> float:
@@ -37,10 +39,24 @@ class Gas(Record):
         return GAS_CONSTANT_J_PER_KMOL_K / self.molar_mass_kg_per_kmol * self.temperature_k
 
     def compressibility(self, pressure: Values) -> Values:
-        """Papay's formula, with 0.274 as its last coefficient."""
-        reduced = pressure / self.pseudocritical_pressure_bar
-        temperature = self.temperature_k / self.pseudocritical_temperature_k
-        return 1 - 3.52 * reduced * math.exp(-2.26 * temperature) + 0.274 * reduced**2 * math.exp(-1.878 * temperature)
+        constant, linear, square = self._compressibility_terms()
+        return constant + (linear + square * pressure) * pressure
+
+    def compressibility_slope(self, pressure: Values) -> Values:
+        """Per bar."""
+        _, linear, square = self._compressibility_terms()
+        return linear + 2 * square * pressure
+
+    def _compressibility_terms(self) -> tuple[float, float, float]:
+        """Papay's formula as a polynomial in the pressure, with 0.274 as its last coefficient."""
+        if self.constant_compressibility is not None:
+            return self.constant_compressibility, 0.0, 0.0
+        pressure, temperature = self.pseudocritical_pressure_bar, self.temperature_k / self.pseudocritical_temperature_k
+        return (
+            1.0,
+            -3.52 * math.exp(-2.26 * temperature) / pressure,
+            0.274 * math.exp(-1.878 * temperature) / pressure**2,
+        )
 
     def density(self, pressure: Any, z: Any) -> Any:
         """In kg/m³."""

@@ -84,6 +84,14 @@ class CompressorUnit(Record):
     turbo: TurboMap | None = None
     piston: PistonMap | None = None
     drive: Drive | None = None
+    electric: bool = False
+    """It runs on electricity, not on fuel."""
+    drive_efficiency: Efficiency | None = None
+    """Shaft energy over the fuel or electricity bought. By default a third, or 0.95 for an electric unit."""
+
+    @property
+    def bought_per_shaft_energy(self) -> float:
+        return 1 / (self.drive_efficiency or (0.95 if self.electric else 1 / 3))
 
     @model_validator(mode="after")
     def _check_machine(self) -> Self:

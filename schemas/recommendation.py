@@ -12,6 +12,7 @@ from schemas.state import Transition, UnitId, flow_tag
 from schemas.units import STANDARD_UNITS, UnitsOfMeasure
 
 Status = Literal["ok", "degraded", "no_plan"]
+Quantity = Literal["flow", "inlet_pressure", "outlet_pressure"]
 Severity = Literal["info", "warning", "critical"]
 SEVERITIES: tuple[Severity, ...] = ("info", "warning", "critical")
 PlannedFlow = Annotated[
@@ -34,14 +35,16 @@ class AlarmCode(StrEnum):
     STATE_STALE = "state_stale"
     FORECAST_SHORT = "forecast_short"
     FORECAST_EXPIRED = "forecast_expired"
+    IMBALANCE = "imbalance"
     UNMET_FLOW = "unmet_flow"
     UNMET_PRESSURE = "unmet_pressure"
     REFINEMENT_FAILED = "refinement_failed"
+    SOLVER_FAILED = "solver_failed"
     TIME_LIMIT = "time_limit"
     NO_PLAN = "no_plan"
 
 
-_INFORMATIVE = (AlarmCode.UNMET_FLOW, AlarmCode.UNMET_PRESSURE, AlarmCode.PLAN_MISMATCH)
+_INFORMATIVE = (AlarmCode.UNMET_FLOW, AlarmCode.UNMET_PRESSURE, AlarmCode.IMBALANCE, AlarmCode.PLAN_MISMATCH)
 
 
 class Alarm(Output):
@@ -75,6 +78,33 @@ class Objective(Output):
     regulator_mode_changes: float
     regulator_moves: float
     compressor_moves: float
+    energy: float = 0
+    """The cost of fuel and electricity."""
+
+
+class Rules(Output):
+    """What a plan was made under, beyond the paper's model. The check judges it by these."""
+
+    fuel_per_mwh: float = 0
+    electricity_per_mwh: float = 0
+    """A forecast's prices override both."""
+    firmness: float = 1
+    """The factor on the slack weights for a pressure band, and for a nomination that has no pressure forecast."""
+    balanced: bool = False
+    """Entries were scaled to the exits, since nothing can store the difference."""
+    pipelines: bool = False
+    """Long pipes are divided into cells, whose gas follows the true density."""
+    shortest_step_s: float = 0
+    """Gas is stored as if the first step lasted at least this long."""
+
+
+class Pipeline(Output):
+    """A long pipe. The lists hold the values between its equally long cells, from its `from` end on."""
+
+    line_pack: float
+    """In 1000 m³."""
+    pressures: list[float] = []
+    flows: list[float] = []
 
 
 class Snapshot(Output):
@@ -86,6 +116,9 @@ class Snapshot(Output):
     pressures: dict[Name, float]
     flows: dict[Name, PlannedFlow]
     inflows: dict[Name, float]
+    line_pack: float | None = None
+    """The gas in all pipes, in 1000 m³, where the station has pipelines."""
+    pipelines: dict[Name, Pipeline] = {}
 
     def flow_at_ends(self, arc: str) -> tuple[float, float]:
         flow = self.flows[arc]
@@ -93,10 +126,12 @@ class Snapshot(Output):
 
 
 class Demand(Output):
-    """The forecast at a step: pressures by boundary node, inflows by fence group."""
+    """The forecast at a step: pressures by boundary node, inflows by fence group. Any may be missing."""
 
     pressures: dict[Name, float]
     inflows: dict[Name, float]
+    pressures_min: dict[Name, float] = {}
+    pressures_max: dict[Name, float] = {}
 
 
 class UnitPoint(Output):
@@ -171,6 +206,8 @@ class SolverReport(Output):
     stages: dict[str, float] = {}
     warm_started: bool = False
     timed_out: bool = False
+    failures: int = 0
+    """Programs that the solver could neither solve nor prove infeasible."""
     lower_bound: float | None = None
     search_key: str | None = None
     """Opaque. While it stays the same, a re-plan may skip the search for other modes."""
@@ -185,6 +222,27 @@ class Gap(Output):
     flow_1000m3_per_h: float
 
 
+class HoldTime(Output):
+    """How long a delivery point stays above its minimum. A time is null if it holds to the end of the horizon."""
+
+    node: Name
+    pressure_min: float
+    unchanged_s: float | None = None
+    """If the station keeps its mode and its operating points."""
+    tripped_s: float | None = None
+    """If the running units trip now."""
+
+
+class Control(Output):
+    """What the controller of an active regulator or compressor station holds, and the limits that override it."""
+
+    quantity: Quantity
+    value: float
+    inlet_pressure_min: float
+    outlet_pressure_max: float
+    flow_max: float
+
+
 class Recommendation(Message):
     station: Name
     units_of_measure: UnitsOfMeasure = STANDARD_UNITS
@@ -197,10 +255,14 @@ class Recommendation(Message):
     outages: list[Outage] = []
     """Those of the forecast that reach into the horizon."""
     tripped_units: list[UnitId] = []
+    rules: Rules = Rules()
     objective: Objective | None = None
     energy_mwh: float | None = None
     """The units' shaft energy over the horizon, with refined physics."""
     steps: list[Step] = []
+    controls: dict[Name, Control] = {}
+    """For the first step, by element."""
+    hold_times: list[HoldTime] = []
     actions: list[Action] = []
     changes: list[Change] = []
     alarms: list[Alarm] = []

@@ -3,7 +3,7 @@
 from typing import Self
 
 from schemas.base import Message, Name, Output, Time
-from schemas.recommendation import Recommendation, Status
+from schemas.recommendation import Quantity, Recommendation, Status
 from schemas.station import Station
 from schemas.units import STANDARD_UNITS, UnitsOfMeasure
 
@@ -13,6 +13,12 @@ class Setpoint(Output):
     inlet_pressure: float
     outlet_pressure: float
     flow: float
+    control: Quantity | None = None
+    """The one quantity to hold; the other two are what the plan expects. Null while the element is not active."""
+    inlet_pressure_min: float | None = None
+    """This and the next two override the held quantity: the controller backs off so as not to pass them."""
+    outlet_pressure_max: float | None = None
+    flow_max: float | None = None
 
 
 class Setpoints(Message):
@@ -46,11 +52,17 @@ class Setpoints(Message):
 
         def setpoint(name: str, setting: str) -> Setpoint:
             arc = station.arcs[name]
-            return Setpoint(
+            expected = Setpoint(
                 setting=setting,
                 inlet_pressure=step.pressures[arc.from_node],
                 outlet_pressure=step.pressures[arc.to_node],
                 flow=step.flow_at_ends(name)[0],
+            )
+            if (control := plan.controls.get(name)) is None:
+                return expected
+            overrides = control.model_dump(exclude={"quantity", "value"})
+            return expected.model_copy(
+                update={"control": control.quantity, control.quantity: control.value} | overrides
             )
 
         # Values for a new setting would be wrong while the plant is still in the old one.

@@ -2,6 +2,7 @@
 
 import hashlib
 from functools import cached_property
+from itertools import combinations
 from typing import Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
@@ -15,11 +16,15 @@ from schemas.units import STANDARD_UNITS, UnitsOfMeasure
 A = TypeVar("A", bound=BaseArc)
 R = TypeVar("R", bound=Record)
 
+_MOST_UNLISTED_CHOICES = 8
+
 
 class Boundary(Record):
     inflow_min: Number
     inflow_max: Number
     exit_pressure_max: Number | None = None
+    pressure: Literal["given"] | None = None
+    """`given`: the outside sets it. It follows the forecast, or else stays as measured, and no plan moves it."""
 
 
 class Node(Record):
@@ -55,7 +60,8 @@ class FlowDirection(Record):
 class OperationMode(Record):
     elements: dict[Name, Name] = {}
     """Valves and compressor stations. One that is not named is closed."""
-    flow_directions: list[Name] = Field(min_length=1)
+    flow_directions: list[Name] = []
+    """With none, gas flows as the boundaries' limits allow."""
     regulators: dict[Name, RegulatorMode | Literal["open"]] = {}
     """Regulators that this mode fixes; `open` is active or bypass. The others are free."""
     arc_directions: dict[Name, Literal["forward", "backward"]] = {}
@@ -97,6 +103,13 @@ class Weights(Record):
     compressor_flow: NonNegative = 1
 
 
+class Prices(Record):
+    """In the weights' currency. 0 turns a cost off."""
+
+    fuel_per_mwh: NonNegative | None = None
+    electricity_per_mwh: NonNegative | None = None
+
+
 class Metering(Record):
     """The noise of the plant's meters, as standard deviations."""
 
@@ -125,10 +138,11 @@ class Station(Document):
     nodes: dict[Name, Node] = Field(min_length=2)
     arcs: dict[Name, Arc] = Field(min_length=1)
     fence_groups: dict[Name, list[Name]] = {}
-    flow_directions: dict[Name, FlowDirection] = Field(min_length=1)
+    flow_directions: dict[Name, FlowDirection] = {}
     operation_modes: dict[Name, OperationMode] = Field(min_length=1)
     transition_times: TransitionTimes = TransitionTimes()
     weights: Weights = Weights()
+    prices: Prices = Prices()
     metering: Metering = Metering()
     tolerances: Tolerances = Tolerances()
 
@@ -138,6 +152,32 @@ class Station(Document):
     @cached_property
     def boundaries(self) -> dict[str, Boundary]:
         return {name: node.boundary for name, node in self.nodes.items() if node.boundary}
+
+    @cached_property
+    def directions(self) -> dict[str, FlowDirection]:
+        """The listed flow directions, and those of the modes that list none."""
+        needed = any(not mode.flow_directions for mode in self.operation_modes.values())
+        return self.flow_directions | (self._unlisted_directions if needed else {})
+
+    @cached_property
+    def _unlisted_directions(self) -> dict[str, FlowDirection]:
+        """Gas flows as the limits allow. Only a limit that holds for exits makes it matter which way."""
+        entries = [name for name, boundary in self.boundaries.items() if boundary.inflow_max > 0]
+        exits = [name for name, boundary in self.boundaries.items() if boundary.inflow_min < 0]
+        limited = [name for name in entries if name in exits and self.boundaries[name].exit_pressure_max is not None]
+        if len(limited) > _MOST_UNLISTED_CHOICES:
+            raise InputError(f"flow_directions: list them, since {len(limited)} two-way boundaries have an exit limit")
+        directions = {}
+        for size in range(len(limited) + 1):
+            for never_exits in combinations(limited, size):
+                name = f"any_{len(directions) + 1}" if limited else "any"
+                while name in self.flow_directions:
+                    name += "_"
+                directions[name] = FlowDirection(entries=entries, exits=[n for n in exits if n not in never_exits])
+        return directions
+
+    def directions_of(self, mode: OperationMode) -> list[str]:
+        return mode.flow_directions or list(self._unlisted_directions)
 
     @cached_property
     def regulators(self) -> dict[str, Regulator]:
@@ -245,7 +285,9 @@ class Station(Document):
         return self.fence_groups | alone
 
     def _check_flow_directions(self) -> None:
-        for name, direction in self.flow_directions.items():
+        for name, direction in self.directions.items():
+            if name not in self.flow_directions:
+                continue
             field = f"flow_directions.{name}"
             require_known(f"{field}.entries", "boundary node", direction.entries, self.boundaries)
             require_known(f"{field}.exits", "boundary node", direction.exits, self.boundaries)
