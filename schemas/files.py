@@ -1,51 +1,31 @@
 """Reading documents from files. Every error starts with the file's name."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import logging
+from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from schemas.errors import InputError
+from schemas.errors import InputError, quote
 from schemas.forecast import Forecast
 from schemas.forecast_csv import parse_forecast_csv
 from schemas.recommendation import Recommendation
 from schemas.spelling import CellError, Spelling
 from schemas.state import State
 from schemas.station import Station
-from schemas.syntax import decode_text, parse_json, parse_yaml
 from schemas.tag_map import TagMap
+from schemas.text import STATION_SUFFIXES as STATION_SUFFIXES
+from schemas.text import errors_name as errors_name
+from schemas.text import read_data as read_data
+from schemas.text import read_text as read_text
 
-STATION_SUFFIXES = (".json", ".yaml", ".yml")
+Interpolation = Literal["linear", "step"]
+Notify = Callable[[str], None]
+
 TABLE_SUFFIXES = (".csv", ".tsv")
+SCENARIO_SUFFIX = ".scn"
 _PLAIN = Spelling()
-
-
-@contextmanager
-def errors_name(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from None
-
-
-def read_text(path: Path) -> str:
-    raw = path.read_bytes()
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError("this is a workbook or an archive, not text; save it as CSV, or unpack it")
-    if not (text := decode_text(raw)).strip():
-        raise InputError("the file is empty")
-    return text
-
-
-def read_data(path: Path) -> Any:
-    """The plain data of a JSON or YAML file."""
-    text = read_text(path)
-    suffix = path.suffix.lower()
-    is_json = suffix == ".json" or (suffix not in STATION_SUFFIXES and text.lstrip().startswith("{"))
-    return parse_json(text) if is_json else parse_yaml(text)
+_LOG = logging.getLogger("gastwin").warning
 
 
 def read_station(path: str | Path) -> Station:
@@ -58,31 +38,53 @@ def read_state(path: str | Path, station: Station, spelling: Spelling = _PLAIN) 
         return State.parse(_with_times_read(read_data(Path(path)), spelling)).for_station(station)
 
 
-def read_forecast(path: str | Path, station: Station, spelling: Spelling = _PLAIN) -> Forecast:
+def read_forecast(
+    path: str | Path,
+    station: Station,
+    spelling: Spelling = _PLAIN,
+    interpolation: Interpolation | None = None,
+    *,
+    at: datetime | None = None,
+    on_note: Notify = _LOG,
+) -> Forecast:
+    """A forecast in JSON, YAML or CSV, or a GasLib scenario.
+
+    `interpolation` is for a file that does not state it, and is linear by default. `at` is the state's time: a table of
+    days with gaps is read only around it. `on_note` hears what was left out; by default that is logged as a warning.
+    """
     path = Path(path)
     with errors_name(path):
-        if is_table(path):
-            return Forecast.parse(parse_forecast_csv(read_text(path), station, spelling)).for_station(station)
-        return Forecast.parse(_with_times_read(read_data(path), spelling)).for_station(station)
+        if lacks_station(path):
+            return Forecast.parse(_series(path, station, spelling, interpolation, at, on_note)).for_station(station)
+        return _forecast(_with_times_read(read_data(path), spelling), interpolation).for_station(station)
 
 
-def read_input(path: Path, station: Station | str | None, spelling: Spelling = _PLAIN) -> State | Forecast:
+def read_input(
+    path: Path,
+    station: Station | str | None,
+    spelling: Spelling = _PLAIN,
+    interpolation: Interpolation | None = None,
+    *,
+    at: datetime | None = None,
+    on_note: Notify = _LOG,
+) -> State | Forecast:
     """A state or a forecast, whichever the file holds. Its names are checked only if the station itself is given."""
     with errors_name(path):
         document: State | Forecast
-        if is_table(path):
+        if lacks_station(path):
             if station is None:
-                raise InputError("a CSV file does not name its station; give --station")
-            # A table has no issue time, and the service takes only a forecast that is newer than its last.
-            document = Forecast.parse(
-                parse_forecast_csv(read_text(path), station, spelling) | {"issued_at": datetime.now(UTC)}
-            )
+                raise InputError("a CSV or .scn file does not name its station; give --station")
+            # It has no issue time either, and the service takes only a forecast that is newer than its last.
+            now = datetime.now(UTC)
+            series = _series(path, station, spelling, interpolation, at or now, on_note)
+            document = Forecast.parse(series | {"issued_at": now})
         else:
             data = _with_times_read(read_data(path), spelling)
             fields = data.keys() if isinstance(data, dict) else set()
             if not fields & {"time", "times", "issued_at"}:
                 raise InputError("neither a state, which has 'time', nor a forecast, which has 'issued_at' and 'times'")
-            document = Forecast.parse(data) if "times" in fields or "time" not in fields else State.parse(data)
+            is_state = "time" in fields and "times" not in fields
+            document = State.parse(data) if is_state else _forecast(data, interpolation)
         return document.for_station(station) if isinstance(station, Station) else document
 
 
@@ -99,8 +101,35 @@ def read_tag_map(path: Path, station: Station) -> TagMap:
         return TagMap.parse(read_data(path)).for_station(station)
 
 
-def is_table(path: Path) -> bool:
-    return path.suffix.lower() in TABLE_SUFFIXES
+def lacks_station(path: Path) -> bool:
+    """Tables and scenarios hold series alone."""
+    return path.suffix.lower() in (*TABLE_SUFFIXES, SCENARIO_SUFFIX)
+
+
+def _series(
+    path: Path,
+    station: Station | str,
+    spelling: Spelling,
+    interpolation: Interpolation | None,
+    at: datetime | None,
+    on_note: Notify,
+) -> dict[str, Any]:
+    if path.suffix.lower() in TABLE_SUFFIXES:
+        return parse_forecast_csv(read_text(path), station, spelling, interpolation, at)
+    # Loaded on use: the GasLib package brings networkx.
+    from schemas.gaslib.scenario import parse_scenario
+
+    notes: list[str] = []
+    fields = parse_scenario(path, station, notes)
+    for note in notes:
+        on_note(f"{path}: {note}")
+    return fields | ({"issued_at": at} if at else {})
+
+
+def _forecast(data: Any, interpolation: Interpolation | None) -> Forecast:
+    if interpolation and isinstance(data, dict) and data.setdefault("interpolation", interpolation) != interpolation:
+        raise InputError(f"interpolation: the file says {quote(data['interpolation'])}; leave out --interpolation")
+    return Forecast.parse(data)
 
 
 def _with_times_read(data: Any, spelling: Spelling) -> Any:

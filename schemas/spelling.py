@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Literal
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -18,6 +18,7 @@ _SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001 (a serial date has n
 _SERIAL_DATES = (25_600, 100_000)
 _ZONES = {"UTC": 0, "GMT": 0, "Z": 0, "CET": 3600, "MEZ": 3600, "CEST": 7200, "MESZ": 7200}
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([/-])(\d{1,2})\2\d{2,4}\b")
+_CLOCK = re.compile(r"([01]?\d|2[0-3]):[0-5]\d")
 _GROUPING = re.compile(r"(?<=\d)[\s'’](?=\d{3})")
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -38,16 +39,40 @@ class Spelling:
     date_order: Literal["dmy", "mdy"] | None = None
     repeated_hour: Literal["first", "second"] | None = None
     decimal: Literal["point", "comma"] | None = None
+    day_start: str | None = None
+    """When the days of a table of days begin, such as 06:00. By default at midnight."""
+    missing_days: Literal["hold"] | None = None
 
     def __post_init__(self) -> None:
         if self.timezone and self.timezone not in (zones := available_timezones()):
             raise InputError(f"--timezone: {unknown('time zone', self.timezone, zones)}")
+        if self.day_start is not None and not _CLOCK.fullmatch(self.day_start):
+            raise InputError(f"--day-start: {quote(self.day_start)} is not a time of day; write it like 06:00")
 
     def times(self, values: Sequence[object], series: int = 0) -> list[datetime]:
         """Read a file's times together, as one of them may show how to read the others.
 
         The first `series` of them are in order of time.
         """
+        read = self._as_written(values)
+        return [
+            time.astimezone(UTC) if time.tzinfo else self._localised(index, read, series)
+            for index, time in enumerate(read)
+        ]
+
+    def days(self, values: Sequence[object]) -> list[date] | None:
+        """None unless every value is a bare date."""
+        read = self._as_written(values)
+        bare = all(time.tzinfo is None and time.time() == datetime.min.time() for time in read)
+        return [time.date() for time in read] if bare else None
+
+    def day_starts(self, days: Sequence[date]) -> list[datetime]:
+        if self.timezone is None:
+            hint = "such as Europe/Berlin or UTC, and --day-start unless days begin at midnight"
+            raise CellError(0, f"{days[0]} has no time zone; give --timezone, {hint}")
+        return self.times([f"{day} {(self.day_start or '0:00').zfill(5)}" for day in days])
+
+    def _as_written(self, values: Sequence[object]) -> list[datetime]:
         order = self.date_order or _evident_order(values)
         read = []
         for index, value in enumerate(values):
@@ -57,10 +82,7 @@ class Spelling:
                 parse_time(time.replace(tzinfo=UTC))
             except InputError as error:
                 raise CellError(index, str(error)) from None
-        return [
-            time.astimezone(UTC) if time.tzinfo else self._localised(index, read, series)
-            for index, time in enumerate(read)
-        ]
+        return read
 
     def _localised(self, index: int, times: list[datetime], series: int) -> datetime:
         shown = times[index].isoformat(" ", "minutes")
@@ -123,10 +145,10 @@ def _read_time(value: object, order: str | None) -> datetime:
         return datetime.fromisoformat(text)
     except ValueError:
         pass
-    date = _NUMERIC_DATE.match(text)
-    if date and order is None and int(date[1]) != int(date[3]):
+    numeric = _NUMERIC_DATE.match(text)
+    if numeric and order is None and int(numeric[1]) != int(numeric[3]):
         raise InputError(f"{quote(text)} may have the day or the month first; give --date-order dmy or mdy")
-    day_first = order == "dmy" if date else not re.match(r"\d{4}", text)
+    day_first = order == "dmy" if numeric else not re.match(r"\d{4}", text)
     # dateutil reads UTC+1 the POSIX way, as an hour behind.
     plain = re.sub(r"(UTC|GMT)\s*(?=[+-])", "", text)
     try:
@@ -139,7 +161,7 @@ def _read_time(value: object, order: str | None) -> datetime:
     except (ValueError, OverflowError, Warning):
         one, other = _SPREADSHEET_EPOCH, None
     # dateutil swaps day and month unasked where the given order makes no date.
-    if one != other or (date and one.day != int(date[1 if day_first else 3])):
+    if one != other or (numeric and one.day != int(numeric[1 if day_first else 3])):
         raise InputError(f"{quote(text)} is not a time; write it like 2026-01-15T06:00:00Z")
     return one
 

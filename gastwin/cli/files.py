@@ -7,7 +7,16 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from gastwin.cli.options import DateOrder, Decimal, RepeatedHour, StationFile, Timezone
+from gastwin.cli.options import (
+    DateOrder,
+    DayStart,
+    Decimal,
+    Interpolation,
+    MissingDays,
+    RepeatedHour,
+    StationFile,
+    Timezone,
+)
 from gastwin.cli.output import count, say, show_plan, stderr, warn
 from optimizer.options import Method, Physics, PlanOptions
 from schemas.errors import InputError
@@ -20,7 +29,7 @@ _DEFAULTS = PlanOptions()
 def plan(
     station_file: StationFile,
     state: Annotated[Path, Option(help="The measured state.", metavar="FILE")],
-    forecast: Annotated[Path, Option(help="The forecast: JSON, YAML or CSV.", metavar="FILE")],
+    forecast: Annotated[Path, Option(help="The forecast: JSON, YAML, CSV or GasLib .scn.", metavar="FILE")],
     horizon: Annotated[
         str, Option(help="12, 24, 48, 96 or a list like 4x15m,11x60m.", metavar="STEPS")
     ] = _DEFAULTS.horizon,
@@ -43,6 +52,9 @@ def plan(
     date_order: DateOrder = None,
     repeated_hour: RepeatedHour = None,
     decimal: Decimal = None,
+    interpolation: Interpolation = None,
+    day_start: DayStart = None,
+    missing_days: MissingDays = None,
 ) -> None:
     """Plan the next hours from a state and a forecast."""
     from optimizer import planner
@@ -51,11 +63,12 @@ def plan(
     options = PlanOptions.checked(
         horizon=horizon, method=method, physics=physics, time_limit_s=time_limit, margin=margin
     )
-    spelling = Spelling(timezone, date_order, repeated_hour, decimal)
+    spelling = Spelling(timezone, date_order, repeated_hour, decimal, day_start, missing_days)
     station = read_station(station_file)
+    measured = read_state(state, station, spelling)
     inputs = (
-        read_state(state, station, spelling),
-        read_forecast(forecast, station, spelling),
+        measured,
+        read_forecast(forecast, station, spelling, interpolation, at=measured.time, on_note=warn),
         read_plan(previous, station) if previous else None,
     )
     for warning in unusable_configurations(station):
@@ -84,6 +97,9 @@ def check(
     date_order: DateOrder = None,
     repeated_hour: RepeatedHour = None,
     decimal: Decimal = None,
+    interpolation: Interpolation = None,
+    day_start: DayStart = None,
+    missing_days: MissingDays = None,
 ) -> None:
     """Check a station file, its inputs, or a finished plan."""
     from optimizer import planner
@@ -91,12 +107,11 @@ def check(
 
     if plan and not (state and forecast):
         raise InputError("--plan needs the --state and --forecast that the plan was made from")
-    spelling = Spelling(timezone, date_order, repeated_hour, decimal)
+    spelling = Spelling(timezone, date_order, repeated_hour, decimal, day_start, missing_days)
     station = read_station(station_file)
-    measured, demand = (
-        state and read_state(state, station, spelling),
-        forecast and read_forecast(forecast, station, spelling),
-    )
+    measured = read_state(state, station, spelling) if state else None
+    at = measured.time if measured else None
+    demand = forecast and read_forecast(forecast, station, spelling, interpolation, at=at, on_note=warn)
     sizes = (station.nodes, "node"), (station.arcs, "arc"), (station.operation_modes, "operation mode")
     say(f"{station.id}: {', '.join(count(len(items), noun) for items, noun in sizes)}")
     for path in filter(None, (state, forecast)):
@@ -121,26 +136,39 @@ def check(
 
 def import_gaslib(
     net: Annotated[Path, Argument(help="The GasLib network (.net).", metavar="NET")],
-    around: Annotated[str, Option(help="An element of the station.", metavar="ELEMENT")],
     output: Annotated[Path, Option("--output", "-o", help="The station file to write.", metavar="STATION")],
+    around: Annotated[
+        str | None, Option(help="An element of the station to cut out. Default: the whole network.", metavar="ELEMENT")
+    ] = None,
     cs: Annotated[Path | None, Option(help="The compressors. Default: the .cs beside NET.", metavar="FILE")] = None,
     cdf: Annotated[Path | None, Option(help="The combined decisions.", metavar="FILE")] = None,
-    max_pipe_length: Annotated[float, Option(help="Longer pipes are cut.", metavar="METRES", min=0)] = 500,
-    station_id: Annotated[str | None, Option("--id", help="The station's id. Default: ELEMENT.", metavar="ID")] = None,
+    max_pipe_length: Annotated[
+        float | None, Option(help="With --around, longer pipes are cut. Default: 500.", metavar="METRES", min=0)
+    ] = None,
+    station_id: Annotated[
+        str | None, Option("--id", help="The station's id. Default: ELEMENT, or NET's name.", metavar="ID")
+    ] = None,
+    machine: Annotated[
+        Path | None, Option(help="A unit for each compressor station that has none.", metavar="FILE")
+    ] = None,
 ) -> None:
-    """Cut a station out of a GasLib network. What had to be assumed is printed."""
+    """Import a GasLib network, or a station cut out of it. What had to be assumed is printed."""
     from optimizer.compressors.ranges import unusable_configurations
     from schemas import gaslib
+    from schemas.gaslib.cut import LONGEST_PIPE_M
     from schemas.writing import write_station
 
-    if any(source and output.resolve() == source.resolve() for source in (net, cs, cdf)):
+    if any(source and output.resolve() == source.resolve() for source in (net, cs, cdf, machine)):
         raise InputError(f"{output}: this is an input; choose another --output")
-    imported = gaslib.import_gaslib(net, around, cs, cdf, max_pipe_length, station_id)
+    if around is None and max_pipe_length is not None:
+        raise InputError("--max-pipe-length needs --around; a whole network keeps all its pipes")
+    longest = LONGEST_PIPE_M if max_pipe_length is None else max_pipe_length
+    imported = gaslib.import_gaslib(net, around, cs, cdf, longest, station_id, machine)
     station = imported.station
     write_station(output, station, ["Assumed on import:", *(f"- {note}" for note in imported.assumptions)])
     sizes: dict[str, Sized] = {"node": station.nodes, "arc": station.arcs, "fence group": station.fence_groups}
     sizes |= {"flow direction": station.flow_directions, "operation mode": station.operation_modes}
-    say(f"Wrote {output}: {', '.join(count(len(items), noun) for noun, items in sizes.items())}.", "bold")
+    say(f"Wrote {output}: {', '.join(count(len(items), noun) for noun, items in sizes.items() if items)}.", "bold")
     say("Assumed:")
     for note in imported.assumptions:
         say(f"- {note}", indent=2)

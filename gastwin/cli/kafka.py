@@ -7,10 +7,20 @@ from typing import Annotated
 from pydantic import ValidationError
 from typer import Argument, Option
 
-from gastwin.cli.options import Broker, DateOrder, Decimal, Prefix, RepeatedHour, Timezone
+from gastwin.cli.options import (
+    Broker,
+    DateOrder,
+    DayStart,
+    Decimal,
+    Interpolation,
+    MissingDays,
+    Prefix,
+    RepeatedHour,
+    Timezone,
+)
 from gastwin.cli.output import say, show_plan, warn
 from schemas.errors import InputError
-from schemas.files import STATION_SUFFIXES, is_table, read_input, read_station
+from schemas.files import STATION_SUFFIXES, lacks_station, read_input, read_station
 from schemas.recommendation import Recommendation
 from schemas.rejection import Rejection
 from schemas.setpoints import Setpoints
@@ -26,13 +36,17 @@ def send(
     station: Annotated[
         str | None,
         Option(
-            help="The station of CSV files, as its id or its file. Default: that of the other files.", metavar="ID|FILE"
+            help="The station of CSV and .scn files, as its id or its file. Default: that of the other files.",
+            metavar="ID|FILE",
         ),
     ] = None,
     timezone: Timezone = None,
     date_order: DateOrder = None,
     repeated_hour: RepeatedHour = None,
     decimal: Decimal = None,
+    interpolation: Interpolation = None,
+    day_start: DayStart = None,
+    missing_days: MissingDays = None,
 ) -> None:
     """Send states and forecasts. Nothing is sent unless every file is valid."""
     from streams.client import Sender
@@ -40,12 +54,16 @@ def send(
     from streams.topics import Topics
 
     settings = KafkaSettings.load(broker=broker, topic_prefix=topic_prefix)
-    spelling = Spelling(timezone, date_order, repeated_hour, decimal)
+    spelling = Spelling(timezone, date_order, repeated_hour, decimal, day_start, missing_days)
     known = read_station(station) if station and Path(station).suffix.lower() in STATION_SUFFIXES else None
-    documents = {path: read_input(path, known, spelling) for path in files if not is_table(path)}
+    documents = {path: read_input(path, known, spelling, interpolation) for path in files if not lacks_station(path)}
     named = {document.station for document in documents.values()}
     owner = known or station or (named.pop() if len(named) == 1 else None)
-    documents = {path: documents.get(path) or read_input(path, owner, spelling) for path in files}
+    at = min((document.time for document in documents.values() if isinstance(document, State)), default=None)
+    documents = {
+        path: documents.get(path) or read_input(path, owner, spelling, interpolation, at=at, on_note=warn)
+        for path in files
+    }
     payloads = {path: document.to_json().encode() for path, document in documents.items()}
     for path, payload in payloads.items():
         if len(payload) > MOST_MESSAGE_BYTES:

@@ -28,3 +28,9 @@ Timezone = Annotated[str | None, Option(help="For times that have none, such as 
 DateOrder = Annotated[Literal["dmy", "mdy"] | None, Option(help="For dates like 01/02/2026.")]
 RepeatedHour = Annotated[Literal["first", "second"] | None, Option(help="For a time that came twice in autumn.")]
 Decimal = Annotated[Literal["point", "comma"] | None, Option(help="For CSV numbers like 1.234.")]
+Interpolation = Annotated[
+    Literal["linear", "step"] | None,
+    Option(help="step: a forecast's value holds until the next, as nominations do. Default: linear."),
+]
+DayStart = Annotated[str | None, Option(help="For a table of days. Default: midnight.", metavar="HH:MM")]
+MissingDays = Annotated[Literal["hold"] | None, Option(help="Carry a table of days across its gaps.")]

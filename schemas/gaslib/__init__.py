@@ -6,16 +6,15 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from schemas.errors import InputError, explain
-from schemas.files import errors_name
 from schemas.gas import Gas
 from schemas.gaslib.compressors import add_compressors
-from schemas.gaslib.cut import COMPRESSOR_SECONDS, VALVE_SECONDS, cut_station
+from schemas.gaslib.cut import COMPRESSOR_SECONDS, LONGEST_PIPE_M, VALVE_SECONDS, cut_station
 from schemas.gaslib.directions import Topology
+from schemas.gaslib.machine import add_machine, read_machine
 from schemas.gaslib.modes import operation_modes
 from schemas.gaslib.xml import read_xml
 from schemas.station import Station
-
-LONGEST_PIPE_M = 500.0
+from schemas.text import errors_name
 
 
 @dataclass(frozen=True)
@@ -26,13 +25,17 @@ class Imported:
 
 def import_gaslib(
     net: Path,
-    around: str,
+    around: str | None = None,
     cs: Path | None = None,
     cdf: Path | None = None,
     longest_pipe_m: float = LONGEST_PIPE_M,
     station_id: str | None = None,
+    machine: Path | None = None,
 ) -> Imported:
-    """The station around an element: all that stays connected to it when the long pipes are cut."""
+    """The whole network, or the station around an element: all that stays connected when the long pipes are cut.
+
+    `machine` is a file with a unit for each compressor station that has none.
+    """
     notes: list[str] = []
     with errors_name(net):
         cut = cut_station(read_xml(net, "network"), around, longest_pipe_m, notes)
@@ -46,25 +49,36 @@ def import_gaslib(
         notes.append(f"The compressors are read from {cs.name}, which lies beside the network.")
     with errors_name(cs or net):
         add_compressors(cut, gas, read_xml(cs, "compressorStations") if cs else None, notes)
+    add_machine(cut, read_machine(Path(machine)) if machine else None, notes)
     with errors_name(cdf or net):
         modes = operation_modes(cut, topology, read_xml(cdf, "combinedDecisions") if cdf else None, notes)
 
     used = {name for mode in modes.values() for name in mode["flow_directions"]}
-    notes += [
-        "Boundary nodes that no active element separates form one fence group.",
-        "In a flow direction, each group is an entry or an exit. A mode has the directions in which it passes gas.",
-        f"GasLib has no transition times: valves take {VALVE_SECONDS} s, compressor stations {COMPRESSOR_SECONDS} s.",
-    ]
+    if cut.whole:
+        origin = f"All of {net.name}"
+        notes.append("Each source and sink is its own fence group, and gas flows as their limits allow.")
+    else:
+        origin = f"Cut from {net.name} around {around}"
+        notes += [
+            "Boundary nodes that no active element separates form one fence group. "
+            "Where sources, sinks and cut pipes meet, each source and sink has its own.",
+            "In a flow direction, each two-way group is an entry or an exit. "
+            "A mode has the directions in which it passes gas.",
+        ]
+    notes.append(
+        f"GasLib has no transition times: valves take {VALVE_SECONDS} s, "
+        f"and the compressor stations that it describes {COMPRESSOR_SECONDS} s."
+    )
     with errors_name(net):
         station = Station.parse(
             {
-                "id": station_id or around,
-                "description": f"Cut from {net.name} around {around}. GasLib is CC BY 3.0; that file has its authors.",
+                "id": station_id or around or net.stem,
+                "description": f"{origin}. GasLib is CC BY 3.0; that file has its authors.",
                 "gas": gas,
                 "nodes": cut.nodes,
                 "arcs": cut.arcs,
                 "fence_groups": topology.fence_groups,
-                "flow_directions": {name: way for name, way in topology.flow_directions().items() if name in used},
+                "flow_directions": {name: way for name, way in topology.flow_directions.items() if name in used},
                 "operation_modes": modes,
                 "transition_times": {"default_s": VALVE_SECONDS},
             }

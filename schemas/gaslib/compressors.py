@@ -16,10 +16,7 @@ _PER_MINUTE = plain("per_min")
 def add_compressors(cut: Cut, gas: Gas, file: Item | None, notes: list[str]) -> None:
     described = {station.id: station for station in file.children("compressorStation")} if file else {}
     for name, arc in cut.arcs.items():
-        if arc["type"] != "compressor_station":
-            continue
-        if name not in described:
-            notes.append(f"{name}: no compressor data was given (--cs), so it cannot compress.")
+        if arc["type"] != "compressor_station" or name not in described:
             continue
         lowest = max(cut.nodes[arc["from"]]["pressure_min"], arc.get("inlet_pressure_min", 0))
         highest = min(

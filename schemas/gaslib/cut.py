@@ -1,4 +1,4 @@
-"""Cutting a station out of a GasLib network, as the nodes, arcs and gas of a station file."""
+"""A GasLib network, or a station cut out of it, as the nodes, arcs and gas of a station file."""
 
 from dataclasses import dataclass
 from statistics import mean
@@ -9,6 +9,7 @@ import networkx as nx
 from schemas.errors import InputError, require_known, unknown
 from schemas.gaslib.xml import FLOW, LENGTH, PRESSURE, PRESSURE_DIFFERENCE, TEMPERATURE, Item, plain
 
+LONGEST_PIPE_M = 500.0
 VALVE_SECONDS = 300
 COMPRESSOR_SECONDS = 1800
 
@@ -37,25 +38,17 @@ class Cut:
     gas: Fields
     nodes: dict[str, Fields]
     arcs: dict[str, Fields]
+    whole: bool
+    kinds: dict[str, str]
+    """Per boundary node: `source`, `sink`, or `pipe` where a cut pipe ends."""
 
 
-def cut_station(network: Item, around: str, longest_pipe_m: float, notes: list[str]) -> Cut:
+def cut_station(network: Item, around: str | None, longest_pipe_m: float, notes: list[str]) -> Cut:
     nodes = {node.id: node for node in network.children("nodes/*")}
     arcs = {arc.id: arc for arc in network.children("connections/*")}
     for arc in arcs.values():
         require_known(f"{arc.tag} {arc.id}", "node", _ends(arc), nodes)
-    if around not in nodes | arcs:
-        raise InputError(f"--around: {unknown('element', around, nodes | arcs)}")
-
-    long = {name for name, arc in arcs.items() if arc.tag == "pipe" and arc.value("length", LENGTH) > longest_pipe_m}
-    long.discard(around)
-    graph = nx.Graph([_ends(arc) for name, arc in arcs.items() if name not in long])
-    seed = _ends(arcs[around])[0] if around in arcs else around
-    if seed not in graph:
-        raise InputError(
-            f"--around: only pipes longer than {longest_pipe_m:g} m meet {around!r}, so there is no station"
-        )
-    inside = nx.node_connected_component(graph, seed)
+    inside, long = (set(nodes), set[str]()) if around is None else _around(around, nodes, arcs, longest_pipe_m)
     touching = {name: arc for name, arc in arcs.items() if inside.intersection(_ends(arc))}
     own_nodes = {name: node for name, node in nodes.items() if name in inside}
 
@@ -63,7 +56,11 @@ def cut_station(network: Item, around: str, longest_pipe_m: float, notes: list[s
         _gas(own_nodes, nodes, notes),
         {name: _node(node) for name, node in own_nodes.items()},
         {name: _arc(arc) for name, arc in touching.items() if name not in long},
+        whole=around is None,
+        kinds={name: node.tag for name, node in own_nodes.items() if node.tag in ("source", "sink")},
     )
+    if nominal := [name for name in cut.kinds if nodes[name].value("flowMin", FLOW) > 0]:
+        notes.append(f"The flowMin of {', '.join(nominal)} is taken as 0, so that any nomination up to flowMax fits.")
     for name, arc in touching.items():
         if arc.tag == "pipe":
             _apply_pipe_rating(arc, cut, notes)
@@ -75,6 +72,23 @@ def cut_station(network: Item, around: str, longest_pipe_m: float, notes: list[s
     for item in [*own_nodes.values(), *(touching[name] for name in cut.arcs)]:
         notes += [f"{item.id}: {tag} is not modelled." for tag in item.unread() if tag not in _THERMAL]
     return cut
+
+
+def _around(
+    element: str, nodes: dict[str, Item], arcs: dict[str, Item], longest_pipe_m: float
+) -> tuple[set[str], set[str]]:
+    """The station's nodes, and the pipes that are cut."""
+    if element not in nodes | arcs:
+        raise InputError(f"--around: {unknown('element', element, nodes | arcs)}")
+    long = {name for name, arc in arcs.items() if arc.tag == "pipe" and arc.value("length", LENGTH) > longest_pipe_m}
+    long.discard(element)
+    graph = nx.Graph([_ends(arc) for name, arc in arcs.items() if name not in long])
+    seed = _ends(arcs[element])[0] if element in arcs else element
+    if seed not in graph:
+        raise InputError(
+            f"--around: only pipes longer than {longest_pipe_m:g} m meet {element!r}, so there is no station"
+        )
+    return nx.node_connected_component(graph, seed), long
 
 
 def _ends(arc: Item) -> tuple[str, str]:
@@ -96,7 +110,7 @@ def _node(node: Item) -> Fields:
         "height_m": round(node.optional("height", LENGTH) or 0, 3),
     }
     if node.tag in ("source", "sink"):
-        low, high = node.value("flowMin", FLOW), node.value("flowMax", FLOW)
+        low, high = min(node.value("flowMin", FLOW), 0), node.value("flowMax", FLOW)
         low, high = (low, high) if node.tag == "source" else (0 - high, 0 - low)
         fields["boundary"] = {"inflow_min": low, "inflow_max": high}
     if all(position := [node.attribute(axis, "") for axis in "xy"]):
@@ -160,4 +174,5 @@ def _open_boundary(pipe: Item, cut: Cut, notes: list[str]) -> None:
             boundary = cut.nodes[name].setdefault("boundary", {"inflow_min": 0, "inflow_max": 0})
             boundary["inflow_min"] += least
             boundary["inflow_max"] += most
+            cut.kinds[name] = "pipe"
             notes.append(f"{pipe.id} is cut, so {name} is a boundary node with that pipe's flow limits.")

@@ -7,9 +7,9 @@ import networkx as nx
 
 from schemas.arcs import BYPASS, CLOSED, OPEN
 from schemas.errors import InputError
-from schemas.gaslib.cut import Cut, Fields
+from schemas.gaslib.cut import LONGEST_PIPE_M, Cut, Fields
 
-_MOST_GROUPS = 10
+_MOST_TWO_WAY_GROUPS = 10
 _PASSIVE = ("pipe", "short_pipe", "resistor")
 
 
@@ -21,50 +21,54 @@ class Topology:
         passive = nx.empty_graph(cut.nodes)
         passive.add_edges_from((arc["from"], arc["to"]) for arc in cut.arcs.values() if arc["type"] in _PASSIVE)
         self.fence_groups: dict[str, list[str]] = {}
-        zone_of: dict[str, str] = {}
+        self._zone_of: dict[str, str] = {}
         for component in nx.connected_components(passive):
             nodes = [name for name in cut.nodes if name in component]
-            boundary = [name for name in nodes if "boundary" in cut.nodes[name]]
-            zone_of |= dict.fromkeys(nodes, (boundary or nodes)[0])
-            if boundary:
-                self.fence_groups[boundary[0]] = boundary
+            self._zone_of |= dict.fromkeys(nodes, nodes[0])
+            self.fence_groups |= self._groups([name for name in nodes if name in cut.kinds])
         self.ends = {
-            n: (zone_of[arc["from"]], zone_of[arc["to"]]) for n, arc in cut.arcs.items() if arc["type"] not in _PASSIVE
+            name: (self._zone_of[arc["from"]], self._zone_of[arc["to"]])
+            for name, arc in cut.arcs.items()
+            if arc["type"] not in _PASSIVE
         }
-        self._zones = list(dict.fromkeys(zone_of.values()))
-        self._entering = self._entering_groups()
-
-    def flow_directions(self) -> dict[str, Fields]:
-        directions = {}
-        for name, entering in self._entering.items():
-            entries, exits = [], []
-            for group, nodes in self.fence_groups.items():
-                for node in nodes:
-                    low, high = self._limits(node)
-                    # A node whose flow cannot be zero keeps its own role.
-                    if low > 0 or (group in entering and high > 0):
-                        entries.append(node)
-                    elif high < 0 or (group not in entering and low < 0):
-                        exits.append(node)
-            directions[name] = {"entries": entries, "exits": exits}
-        return directions
+        # A loop through a long pipe is no short circuit. Only a whole network has such pipes.
+        near = nx.utils.UnionFind(cut.nodes)
+        for arc in cut.arcs.values():
+            if arc["type"] in _PASSIVE and not (cut.whole and arc.get("length_m", 0) > LONGEST_PIPE_M):
+                near.union(arc["from"], arc["to"])
+        self._sites = {name: (near[cut.arcs[name]["from"]], near[cut.arcs[name]["to"]]) for name in self.ends}
+        self._zones = list(dict.fromkeys(self._zone_of.values()))
+        self.flow_directions = {"any": self._by_limits()} if cut.whole else self._directions()
+        self._supplied, self._drawn = (
+            {name: {self._zone_of[node] for node in way[role]} for name, way in self.flow_directions.items()}
+            for role in ("entries", "exits")
+        )
 
     def useful_directions(self, settings: Mapping[str, str]) -> list[str]:
         """Those in which gas can reach and leave each running compressor, and pass through each joined part."""
         graph = self._graph(settings)
         reach = {zone: nx.descendants(graph, zone) | {zone} for zone in graph}
-        groups = self.fence_groups.keys()
         needs = [
-            ({group for group in groups if self.ends[name][0] in reach[group]}, reach[self.ends[name][1]] & groups)
+            ({zone for zone in graph if self.ends[name][0] in reach[zone]}, reach[self.ends[name][1]])
             for name in self.running(settings)
         ]
-        names = [n for n, entering in self._entering.items() if all(a & entering and b - entering for a, b in needs)]
+        names = [n for n in self.flow_directions if all(a & self._supplied[n] and b & self._drawn[n] for a, b in needs)]
         for part in nx.weakly_connected_components(graph):
-            passing = [
-                n for n in names if any((reach[g] & groups) - self._entering[n] for g in part & self._entering[n])
-            ]
+            passing = [n for n in names if any(reach[zone] & self._drawn[n] for zone in part & self._supplied[n])]
             names = passing or names
         return names
+
+    def is_only_link(self, element: str) -> bool:
+        """No other way joins this element's two sides."""
+        others = nx.empty_graph(self._zones)
+        others.add_edges_from(ends for name, ends in self.ends.items() if name != element)
+        return not nx.has_path(others, *self.ends[element])
+
+    def stranded(self, closed: Iterable[str]) -> set[str]:
+        """The zones with an exit that no gas reaches while these elements are closed."""
+        graph = self._graph(dict.fromkeys(closed, CLOSED))
+        supplied, drawn = set[str]().union(*self._supplied.values()), set[str]().union(*self._drawn.values())
+        return drawn.difference(supplied, *(nx.descendants(graph, zone) for zone in supplied))
 
     def running(self, settings: Mapping[str, str]) -> list[str]:
         stations = (name for name in self.ends if self._cut.arcs[name]["type"] == "compressor_station")
@@ -72,21 +76,21 @@ class Topology:
 
     def short_circuited(self, settings: Mapping[str, str]) -> bool:
         """Open valves or bypasses join a running compressor's outlet to its inlet."""
-        joined = nx.utils.UnionFind(self._zones)
-        for name, ends in self.ends.items():
+        joined = nx.utils.UnionFind()
+        for name, ends in self._sites.items():
             if self._cut.arcs[name]["type"] != "regulator" and settings[name] in (OPEN, BYPASS):
                 joined.union(*ends)
-        return any(joined[self.ends[name][0]] == joined[self.ends[name][1]] for name in self.running(settings))
+        return any(joined[self._sites[name][0]] == joined[self._sites[name][1]] for name in self.running(settings))
 
     def has_idle_valve(self, settings: Mapping[str, str], valves: Iterable[str]) -> bool:
         """One of these valves is open, but leads to a dead end or only doubles another."""
-        graph = nx.Graph((group, "") for group in self.fence_groups)
-        joined = nx.utils.UnionFind(self._zones)
+        graph = nx.Graph((self._zone_of[node], "") for node in self._cut.kinds)
+        joined = nx.utils.UnionFind()
         for name, (tail, head) in self.ends.items():
             if settings.get(name) != CLOSED:
                 nx.add_path(graph, [tail, (name,), head])
         open_valves = [name for name in valves if settings[name] == OPEN]
-        for tail, head in (self.ends[name] for name in open_valves):
+        for tail, head in (self._sites[name] for name in open_valves):
             if joined[tail] == joined[head]:
                 return True
             joined.union(tail, head)
@@ -107,18 +111,39 @@ class Topology:
         boundary = self._cut.nodes[node]["boundary"]
         return boundary["inflow_min"], boundary["inflow_max"]
 
-    def _entering_groups(self) -> dict[str, set[str]]:
-        """Per direction, the groups that gas enters by; it leaves by the others. Either may also stand idle."""
-        if len(self.fence_groups) > _MOST_GROUPS:
-            raise InputError(f"the cut has {len(self.fence_groups)} fence groups; lower --max-pipe-length")
-        roles = []
-        for nodes in self.fence_groups.values():
-            lows, highs = zip(*map(self._limits, nodes), strict=True)
-            roles.append([role for role, able in ((True, max(highs) > 0), (False, min(lows) < 0)) if able] or [False])
-        patterns = list(itertools.product(*roles))
-        patterns = [pattern for pattern in patterns if len(set(pattern)) == 2] or patterns
-        entering = [list(itertools.compress(self.fence_groups, pattern)) for pattern in patterns]
-        names = ["from_" + "+".join(groups or ["none"]) for groups in entering]
-        if max(map(len, names)) > 40:
+    def _groups(self, boundary: list[str]) -> dict[str, list[str]]:
+        """A zone's fence groups. A group has one net flow, in which a customer beside a supply would vanish."""
+        kinds = self._cut.kinds
+        mixed = self._cut.whole or len({kinds[node] for node in boundary}) > 1
+        alone = [node for node in boundary if mixed and kinds[node] != "pipe"]
+        groups = [[node for node in boundary if node not in alone], *([node] for node in alone)]
+        return {nodes[0]: nodes for nodes in groups if nodes}
+
+    def _by_limits(self) -> Fields:
+        nodes = [node for members in self.fence_groups.values() for node in members]
+        return {
+            "entries": [node for node in nodes if self._limits(node)[1] > 0],
+            "exits": [node for node in nodes if self._limits(node)[0] < 0],
+        }
+
+    def _directions(self) -> dict[str, Fields]:
+        """A group's two-way nodes are all entries or all exits. Any other node has its one role in every direction."""
+        able = self._by_limits()
+        two_way = set(able["entries"]) & set(able["exits"])
+        choices = [two_way.intersection(nodes) for nodes in self.fence_groups.values() if two_way.intersection(nodes)]
+        if len(choices) > _MOST_TWO_WAY_GROUPS:
+            raise InputError(f"the cut has {len(choices)} two-way fence groups; lower --max-pipe-length")
+        ways = []
+        for pattern in itertools.product((True, False), repeat=len(choices)):
+            entering = set[str]().union(*itertools.compress(choices, pattern))
+            entries = [node for node in able["entries"] if node in entering or node not in two_way]
+            ways.append({"entries": entries, "exits": [node for node in able["exits"] if node not in entering]})
+        ways = [way for way in ways if all(way.values())] or ways
+        names = [
+            "from_"
+            + "+".join([g for g, nodes in self.fence_groups.items() if {*nodes} & {*way["entries"]}] or ["none"])
+            for way in ways
+        ]
+        if max(map(len, names)) > 40 or len(set(names)) < len(names):
             names = [f"direction_{index + 1}" for index in range(len(names))]
-        return {name: set(groups) for name, groups in zip(names, entering, strict=True)}
+        return dict(zip(names, ways, strict=True))

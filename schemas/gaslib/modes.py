@@ -35,24 +35,37 @@ def operation_modes(cut: Cut, topology: Topology, file: Item | None, notes: list
             f"No decision names {', '.join(free)}, so each takes every setting, "
             "except where a running compressor would be short-circuited or cut off."
         )
-    count = math.prod(map(len, groups)) * math.prod(len(_options(cut.arcs[name])) for name in free)
+    usual = {name: _options(cut.arcs[name]) for name in switched}
+    if never_closed := [name for name in free if cut.whole and BYPASS in usual[name] and topology.is_only_link(name)]:
+        usual |= {name: usual[name][1:] for name in never_closed}
+        notes.append(f"No mode closes {', '.join(never_closed)}: each has a bypass, and no other way leads round it.")
+    count = math.prod(map(len, groups)) * math.prod(len(usual[name]) for name in free)
     if count > _MOST_PATTERNS:
-        raise InputError(f"the free elements have {count:,} combinations; give --cdf, or lower --max-pipe-length")
-    prunable = [name for name in free if cut.arcs[name]["type"] == "valve"] if count > _MANY_PATTERNS else []
+        smaller = "cut out a station with --around" if cut.whole else "lower --max-pipe-length"
+        raise InputError(f"the free elements have {count:,} combinations; give --cdf, or {smaller}")
+    valves = [name for name in free if cut.arcs[name]["type"] == "valve"]
+    prunable = valves if count > _MANY_PATTERNS else []
     if prunable:
         notes.append("To keep the modes few, none opens a valve that leads to a dead end or only doubles another.")
+    if cut.whole and valves:
+        notes.append("No mode closes valves that cut a sink off from every source.")
 
+    stranded_anyway = topology.stranded([])
     modes: dict[str, Fields] = {}
     for decision in filter(None, map(_merge, itertools.product(*groups))):
-        options = {name: _options(cut.arcs[name]) for name in switched} | decision.options
+        options = usual | decision.options
         for chosen in itertools.product(*options.values()):
             settings = dict(zip(options, chosen, strict=True))
             if free and (topology.short_circuited(settings) or topology.has_idle_valve(settings, prunable)):
                 continue
+            if cut.whole and topology.stranded(name for name in valves if settings[name] == CLOSED) - stranded_anyway:
+                continue
             if (directions := topology.useful_directions(settings)) or not free:
                 for name, mode in _with_configurations(cut, decision, options, settings):
                     name = name if 0 < len(name) <= 200 and name not in modes else f"mode_{len(modes) + 1}"
-                    modes[name] = mode | {"flow_directions": directions or list(topology.flow_directions())}
+                    modes[name] = mode | {
+                        "flow_directions": [] if cut.whole else directions or [*topology.flow_directions]
+                    }
     return modes
 
 

@@ -9,7 +9,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from schemas.errors import InputError, quote, unknown
-from schemas.files import read_text
+from schemas.text import read_text
 from schemas.units import ATMOSPHERE_BAR
 
 # Per unit: (scale, offset). The first is what a missing unit means.
@@ -44,8 +44,11 @@ class Item:
 
     def optional(self, tag: str, units: Units) -> float | None:
         self._read.add(tag)
-        if (child := self._element.find(tag)) is None:
-            return None
+        return None if (child := self._element.find(tag)) is None else self.number(Item(child), units)
+
+    def number(self, item: "Item", units: Units) -> float:
+        """The value of one of its children."""
+        child, tag = item._element, item.tag
         unit = child.get("unit", next(iter(units)))
         if unit not in units:
             raise InputError(f"{self.tag} {self.id}: {tag}: {unknown('unit', unit, units)}")

@@ -19,9 +19,9 @@ BERLIN = {"timezone": "Europe/Berlin"}
 
 @pytest.fixture
 def read_csv(tmp_path):
-    def read(text, encoding="utf-8", **spelling):
+    def read(text, encoding="utf-8", interpolation=None, at=None, **spelling):
         (path := tmp_path / "forecast.csv").write_bytes(text.encode(encoding))
-        return read_forecast(path, small.station(), Spelling(**spelling))
+        return read_forecast(path, small.station(), Spelling(**spelling), interpolation, at=at)
 
     return read
 
@@ -127,6 +127,9 @@ def test_a_mark_that_may_group_thousands_is_asked_about(read_csv):
         (TABLE.replace("60.5", ""), "line 2.*empty"),
         (TABLE.replace("T18", "T05"), "line 3.*sort"),
         (TABLE.replace("pressure:north", "pressure:nort"), "nort.*north"),
+        (TABLE.replace("pressure:north", "flow:north"), "'flow:north': expected inflow:GROUP"),
+        (TABLE.replace("pressure:north", "price:diesel"), "unknown price 'diesel'"),
+        (TABLE.replace("pressure:north", "price:fuel [ct/kWh]"), "per MWh"),
         (ROWS, "no header"),
         ("", "empty"),
         ("PK\x03\x04", "save it as CSV"),
@@ -135,6 +138,48 @@ def test_a_mark_that_may_group_thousands_is_asked_about(read_csv):
 def test_a_bad_table_names_its_place(read_csv, text, words):
     with pytest.raises(InputError, match=f"forecast.csv: .*{words}"):
         read_csv(text)
+
+
+def test_a_table_may_hold_any_series_bands_and_prices_as_steps(read_csv):
+    text = (
+        "timestamp,inflow:south,pressure_min:suction [barg],Pressure max: South [barg],price:fuel [EUR/MWh]\n"
+        "2026-01-15T06:00Z,-600,44,70,40\n2026-01-15T08:00Z,-800,44,70,55\n"
+    )
+    linear, steps = read_csv(text), read_csv(text, interpolation="step")
+    assert (steps.pressures, steps.prices.fuel_per_mwh, steps.prices.electricity_per_mwh) == ({}, [40, 55], None)
+    assert (steps.pressures_min, steps.pressures_max) == ({"suction": [45.01325] * 2}, {"south": [71.01325] * 2})
+    assert [f.interpolate(f.inflows.values(), [small.at(60)]).item() for f in (linear, steps)] == [-700, -600]
+
+
+DAYS = "day,inflow:south\n2026-03-28,-1\n2026-03-29,-2\n2026-04-02,-3\n"
+DAY_OPTIONS = BERLIN | {"interpolation": "step", "missing_days": "hold", "day_start": "6:00"}
+
+
+def test_a_gas_day_begins_at_its_local_hour_and_the_last_holds_until_it_ends(read_csv):
+    forecast = read_csv(DAYS, **DAY_OPTIONS)
+    assert [(time.day, time.hour) for time in forecast.times] == [(28, 5), (29, 4), (2, 4), (3, 4)]
+    assert forecast.inflows == {"south": [-1, -2, -3, -3]}
+
+
+@pytest.mark.parametrize("option", DAY_OPTIONS)
+def test_a_table_of_days_asks_for_what_it_leaves_open(read_csv, option):
+    with pytest.raises(InputError, match=f"--{option.replace('_', '-')}"):
+        read_csv(DAYS.replace("day", "Gas day"), **DAY_OPTIONS | {option: None})
+
+
+@pytest.mark.parametrize(("day", "read"), [(1, [28, 29, 30]), (2, [2, 3])])
+def test_a_table_of_days_is_not_carried_across_a_gap(read_csv, day, read):
+    forecast = read_csv(DAYS, interpolation="step", timezone="UTC", at=datetime(2026, 4, day, tzinfo=UTC))
+    assert [time.day for time in forecast.times] == read
+
+
+def test_the_interpolation_option_does_not_overrule_a_file(tmp_path):
+    data = {"station": "small", "issued_at": 1768456800, "times": [1768456800], "inflows": {"south": [-1]}}
+    (path := tmp_path / "forecast.json").write_text(json.dumps(data))
+    assert read_forecast(path, small.station(), interpolation="step").interpolation == "step"
+    path.write_text(json.dumps(data | {"interpolation": "linear"}))
+    with pytest.raises(InputError, match="the file says 'linear'"):
+        read_forecast(path, small.station(), interpolation="step")
 
 
 def test_a_state_file_may_spell_its_time_locally(tmp_path):
