@@ -33,6 +33,7 @@ class AlarmCode(StrEnum):
     PLAN_MISMATCH = "plan_mismatch"
     UNKNOWN_MODE = "unknown_mode"
     STATE_STALE = "state_stale"
+    SIGNAL_FAULT = "signal_fault"
     FORECAST_SHORT = "forecast_short"
     FORECAST_EXPIRED = "forecast_expired"
     IMBALANCE = "imbalance"

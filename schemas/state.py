@@ -1,6 +1,6 @@
 """A measured state."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
@@ -19,6 +19,8 @@ MeasuredFlow = Annotated[
     Annotated[Number | None, Tag("<one>")] | Annotated[tuple[Number | None, Number | None], Tag("<ends>")],
     Discriminator(flow_tag),
 ]
+LONGEST_REMARK = 500
+Remark = Annotated[str, Field(min_length=1, max_length=LONGEST_REMARK)]
 
 
 class Transition(Record):
@@ -30,6 +32,12 @@ class Transition(Record):
 class UnitId(Record):
     compressor_station: Name
     unit: Name
+
+
+class SignalFault(Record):
+    message: Remark
+    element: Name | None = None
+    severity: Literal["info", "warning"] = "warning"
 
 
 class State(Message):
@@ -45,6 +53,10 @@ class State(Message):
     inflows: dict[Name, Number | None] = {}
     transition: Transition | None = None
     tripped_units: list[UnitId] = []
+    signal_faults: list[SignalFault] = Field([], max_length=100)
+    """Signals that the sender cannot use. Each becomes an alarm."""
+    stale_reason: Remark | None = None
+    """Why the sender has lost the plant. The state repeats its last good readings, under their old time."""
 
     @model_validator(mode="after")
     def _check_mode_is_given(self) -> Self:

@@ -36,8 +36,17 @@ def forecast_alarms(forecast: Forecast, now: datetime, horizon_end: datetime) ->
         yield Alarm(code=AlarmCode.FORECAST_SHORT, severity="info", message=message, time=last, until=horizon_end)
 
 
+def _sender_alarms(state: State) -> Iterator[Alarm]:
+    if state.stale_reason:
+        message = f"No fresh data from the plant: {state.stale_reason}."
+        yield Alarm(code=AlarmCode.STATE_STALE, severity="critical", message=message, time=state.time)
+    for fault in state.signal_faults:
+        yield Alarm(code=AlarmCode.SIGNAL_FAULT, time=state.time, **fault.model_dump())
+
+
 def state_alarms(station: Station, state: State, forecast: Forecast) -> Iterator[Alarm]:
     """The state must be complete."""
+    yield from _sender_alarms(state)
     running = station.running_units(state.operation_mode or "")
     out = {
         (o.compressor_station, o.unit): "is in an outage"

@@ -97,6 +97,7 @@ def reconcile(network: Network, state: State, positions: Positions, forecast: Fo
     flow_in, flow_out = np.where(kept, meters.ends, flow)
     point = Point(positions.mode, _regulator_settings(network, positions, pressure, flow), pressure, flow_in, flow_out)
     facts: dict[str, Any] = {"transition": state.transition, "tripped_units": state.tripped_units}
+    facts |= {"signal_faults": state.signal_faults, "stale_reason": state.stale_reason}
     return state_of(network, point, state.time).model_copy(update=facts), meters.alarms
 
 

@@ -27,6 +27,7 @@ def summary(name: str, entry: Entry, now: datetime, stale_after_s: float) -> Vie
     stale = age is not None and (
         age > stale_after_s or bool(entry.setpoints and plan and plan.steps and entry.setpoints.valid_until <= now)
     )
+    stale |= plan is not None and any(alarm.code == "state_stale" for alarm in plan.alarms)
     action = next((action for action in plan.actions if action.switch_time > now), None) if plan else None
     alarm = plan.alarms[0] if plan and plan.alarms else None
     applies = {
