@@ -139,15 +139,20 @@ def _with_configurations(
         for name, setting in settings.items()
         if name not in regulators and setting != CLOSED
     }
+    # A name lists what is not at rest. In a network of several compressor stations, most rest in bypass.
+    bypassed = [name for name in settings if name not in regulators and BYPASS in options[name]]
+    resting = bypassed if cut.whole and len(bypassed) > 1 else []
     for chosen in itertools.product(*choices.values()):
         elements = dict(zip(choices, chosen, strict=True))
+        named = {name: elements.get(name, CLOSED) for name in settings if name not in regulators}
         parts = [
             _short(name) + ("" if setting == OPEN else f"={setting}")
-            for name, setting in elements.items()
-            if len(options[name]) > 1 or len(choices[name]) > 1
+            for name, setting in named.items()
+            if setting != (BYPASS if name in resting else CLOSED)
+            if len(options[name]) > 1 or len(choices.get(name, ())) > 1
         ]
         mode = {"elements": elements, "regulators": regulators, "arc_directions": decision.ways}
-        yield "+".join(filter(None, [decision.name, *parts])) or "all_closed", mode
+        yield "+".join(filter(None, [decision.name, *parts])) or ("no_compression" if resting else "all_closed"), mode
 
 
 def _short(name: str) -> str:
