@@ -18,7 +18,7 @@ from gastwin.cli.options import (
     RepeatedHour,
     Timezone,
 )
-from gastwin.cli.output import say, show_plan, warn
+from gastwin.cli.output import control_text, say, show_plan, warn
 from schemas.errors import InputError
 from schemas.files import STATION_SUFFIXES, lacks_station, read_input, read_station
 from schemas.recommendation import Recommendation
@@ -125,3 +125,5 @@ def _show(payload: bytes, kind: type[Recommendation | Setpoints | Rejection], as
         for name, point in (message.compressor_stations | message.regulators).items():
             values = f"{point.inlet_pressure:.2f} to {point.outlet_pressure:.2f} bar, {point.flow:.0f} × 1000 m³/h"
             say(f"{name}: {point.setting}, {values}", indent=2)
+            if point.control:
+                say(control_text(point.control, getattr(point, point.control), point), "bold", indent=4)

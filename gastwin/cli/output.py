@@ -3,7 +3,7 @@
 import re
 import sys
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import NoReturn
 
 from rich.console import Console
@@ -12,13 +12,17 @@ from rich.text import Text
 
 from optimizer.advice.wording import clock_time, headline, instructions
 from schemas.base import format_time
-from schemas.recommendation import Action, Recommendation
+from schemas.recommendation import Action, Control, Quantity, Recommendation
+from schemas.setpoints import Setpoint
+from streams.console.ranking import urgency
 
 stdout, stderr = Console(highlight=False), Console(stderr=True, highlight=False)
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _STYLES = {"ok": "bold", "degraded": "bold yellow", "no_plan": "bold red", "warning": "yellow", "critical": "bold red"}
 _MOST_ALARMS = 8
+_MOST_HOLD_TIMES = 3
+_LINE_PACK_COLUMNS = 9
 
 Line = tuple[int, str, str]
 
@@ -56,9 +60,37 @@ def one_line(plan: Recommendation) -> str:
     return f"{clock_time(now)}  {plan.station}  {plan.status}  in {plan.current_mode}, unchanged; {then}"
 
 
+def control_text(quantity: Quantity, value: float, limits: Control | Setpoint) -> str:
+    def amount(name: str, number: float) -> str:
+        return f"{number:,.0f} × 1000 m³/h" if name == "flow" else f"{number:.2f} bar"
+
+    overrides = [
+        f"{name} {side} {amount(name, limit)}"
+        for name, side, limit in (
+            ("inlet", "at least", limits.inlet_pressure_min),
+            ("outlet", "at most", limits.outlet_pressure_max),
+            ("flow", "at most", limits.flow_max),
+        )
+        if limit is not None
+    ]
+    held = f"hold the {quantity.replace('_', ' ')} at {amount(quantity, value)}"
+    return f"{held} ({', '.join(overrides)})" if overrides else held
+
+
+def _when(time: datetime, now: datetime) -> str:
+    """A horizon may hold the same time of day twice."""
+    day = time.astimezone(UTC)
+    return clock_time(time) if day.date() == now.astimezone(UTC).date() else f"{day:%a} {clock_time(time)}"
+
+
+def _duration(seconds: float) -> str:
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
+
+
 def _countdown(time: datetime, now: datetime) -> str:
-    hours, minutes = divmod(round((time - now).total_seconds() / 60), 60)
-    return f"in {hours} h {minutes:02} min" if hours > 0 else f"in {minutes} min" if minutes and not hours else "now"
+    seconds = (time - now).total_seconds()
+    return f"in {_duration(seconds)}" if seconds > 30 else "now"
 
 
 def _plan_lines(plan: Recommendation) -> Iterator[Line]:
@@ -68,22 +100,64 @@ def _plan_lines(plan: Recommendation) -> Iterator[Line]:
     for index, action in enumerate(plan.actions):
         yield from _action_lines(action, now, changed.get(index))
     if plan.steps and not plan.actions:
-        yield 2, f"Nothing to do until {clock_time(plan.steps[-1].time)}.", ""
+        yield 2, f"Nothing to do until {_when(plan.steps[-1].time, now)}.", ""
     yield from ((2, change.message, "cyan") for change in plan.changes if change.kind == "dropped")
     for alarm in plan.alarms[:_MOST_ALARMS]:
         yield 2, f"{alarm.severity.upper()}: {alarm.message}", _STYLES.get(alarm.severity, "dim")
     if len(plan.alarms) > _MOST_ALARMS:
         yield 2, f"And {count(len(plan.alarms) - _MOST_ALARMS, 'more alarm')}.", ""
+    if plan.steps:
+        yield from _control_lines(plan)
+        yield from _hold_lines(plan)
+        yield from _line_pack_lines(plan)
     if plan.objective:
+        if plan.energy_mwh or plan.objective.energy:
+            shaft = "" if plan.energy_mwh is None else f" {plan.energy_mwh:,.1f} MWh at the shaft"
+            cost = f" costs {plan.objective.energy:,.0f}" if plan.objective.energy else ""
+            yield 2, f"Energy:{shaft}{',' * bool(shaft and cost)}{cost}.", ""
         bound = "" if solver.lower_bound is None else f", lower bound {solver.lower_bound:,.1f}"
         how = f"{solver.method}{', warm' * solver.warm_started}, {solver.seconds:.2f} s"
         yield 2, f"Cost {plan.objective.total:,.1f}{bound} ({count(len(plan.steps), 'step')}; {how}).", "dim"
 
 
+def _control_lines(plan: Recommendation) -> Iterator[Line]:
+    first = plan.steps[0].time
+    switches = any(action.switch_time == first for action in plan.actions)
+    since = f", from {clock_time(first)}" if switches else ""
+    for name, control in plan.controls.items():
+        yield 2, f"{name}{since}: {control_text(control.quantity, control.value, control)}.", ""
+
+
+def _hold_lines(plan: Recommendation) -> Iterator[Line]:
+    horizon = (plan.steps[-1].time - plan.based_on.state_time).total_seconds()
+
+    def lasts(seconds: float | None) -> str:
+        return f"over {_duration(horizon)}" if seconds is None else _duration(seconds)
+
+    holds = sorted(plan.hold_times, key=urgency)
+    for hold in holds[:_MOST_HOLD_TIMES]:
+        times = f"{lasts(hold.unchanged_s)} if nothing changes, {lasts(hold.tripped_s)} after a trip"
+        yield 2, f"{hold.node} stays above {hold.pressure_min:.1f} bar for {times}.", ""
+    if len(holds) > _MOST_HOLD_TIMES:
+        yield 2, f"And {count(len(holds) - _MOST_HOLD_TIMES, 'more delivery point')}, none sooner.", ""
+
+
+def _line_pack_lines(plan: Recommendation) -> Iterator[Line]:
+    packs = {at.time: at.line_pack for at in (plan.current, *plan.steps) if at and at.line_pack is not None}
+    if not packs:
+        return
+    now, lowest = plan.based_on.state_time, min(packs, key=packs.__getitem__)
+    yield 2, f"Line pack in 1000 m³, lowest {packs[lowest]:,.0f} at {_when(lowest, now)}:", ""
+    marks = [now + (max(packs) - now) * i / (_LINE_PACK_COLUMNS - 1) for i in range(_LINE_PACK_COLUMNS)]
+    shown = sorted({min(packs, key=lambda time: abs(time - mark)) for mark in marks})
+    yield 4, "".join(f"{time.astimezone(UTC):%H:%M}".rjust(8) for time in shown), "dim"
+    yield 4, "".join(f" {packs[time]:7,.0f}" for time in shown), ""
+
+
 def _action_lines(action: Action, now: datetime, change: str | None) -> Iterator[Line]:
     when = "under way" if action.under_way else _countdown(action.start_time, now)
     mark = {"added": "  [new]", "moved": "  [moved]"}.get(change or "", "")
-    yield 2, f"{clock_time(action.start_time)} ({when}): {headline(action)}{mark}", "bold cyan" if change else "bold"
+    yield 2, f"{_when(action.start_time, now)} ({when}): {headline(action)}{mark}", "bold cyan" if change else "bold"
     if action.kind == "mode_change":
         yield 6, f"Do: {'; '.join(instructions(action)) or 'no valve or unit moves'}.", ""
     if action.reason:

@@ -3,7 +3,19 @@
 from importlib.resources import files
 
 _STATIC = files("streams.console") / "static"
-_SCRIPTS = ("dom", "panels", "timeline", "schematic", "charts", "station", "overview", "main")
+_SCRIPTS = (
+    "dom",
+    "panels",
+    "timeline",
+    "schematic",
+    "charts",
+    "boundary",
+    "linepack",
+    "units",
+    "station",
+    "overview",
+    "main",
+)
 
 
 def page() -> str:

@@ -9,10 +9,12 @@ from itertools import count
 
 from pydantic import ValidationError
 
+from schemas.base import only
 from schemas.recommendation import Recommendation, Snapshot
 from schemas.rejection import Rejection
 from schemas.setpoints import Setpoints
 from streams.client import Received
+from streams.console.ranking import banded_nodes
 from streams.settings import ConsoleSettings
 from streams.topics import Topics
 
@@ -28,7 +30,7 @@ class Entry:
     published_at: float = 0.0
     setpoints: Setpoints | None = None
     history: list[Snapshot] = field(default_factory=list)
-    """Recent states, with their boundary values only."""
+    """Recent states, with only what the charts show."""
     rejections: deque[Rejection] = field(default_factory=lambda: deque(maxlen=_MOST_REJECTIONS))
     revision: int = 0
 
@@ -82,6 +84,6 @@ class Board:
         if (current := plan.current) and (
             not entry.history or current.time >= entry.history[-1].time + _HISTORY_SPACING
         ):
-            pressures = {node: pressure for node, pressure in current.pressures.items() if node in current.inflows}
+            pressures = only(current.pressures, {*current.inflows, *banded_nodes(plan)})
             recent = [snapshot for snapshot in entry.history if snapshot.time > current.time - _HISTORY]
-            entry.history = [*recent, current.model_copy(update={"pressures": pressures, "flows": {}})]
+            entry.history = [*recent, current.model_copy(update={"pressures": pressures, "flows": {}, "pipelines": {}})]

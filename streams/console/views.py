@@ -12,6 +12,7 @@ from schemas.base import format_time
 from schemas.recommendation import Action, Recommendation
 from schemas.station import Station
 from streams.console.board import Entry
+from streams.console.ranking import ranked_charts, urgency
 from streams.console.schematic import draw
 
 View = dict[str, Any]
@@ -66,6 +67,13 @@ def _action(action: Action) -> View:
     return action.model_dump(mode="json") | {"headline": headline(action), "instructions": instructions(action)}
 
 
+def _plan(plan: Recommendation) -> View:
+    return plan.model_dump(mode="json") | {
+        "actions": [_action(action) for action in plan.actions],
+        "hold_times": [hold.model_dump(mode="json") for hold in sorted(plan.hold_times, key=urgency)],
+    }
+
+
 def plan_view(station: Station, entry: Entry) -> View:
     plan = entry.plan
     used = {snapshot.operation_mode for snapshot in (plan.current, *plan.steps) if snapshot} if plan else set()
@@ -73,13 +81,15 @@ def plan_view(station: Station, entry: Entry) -> View:
         "station": station.id,
         "revision": entry.revision,
         "fingerprint": station.fingerprint,
-        "plan": plan and plan.model_dump(mode="json") | {"actions": [_action(action) for action in plan.actions]},
+        "plan": plan and _plan(plan),
+        "charts": ranked_charts(station, plan) if plan else [],
         "modes": {
             name: {"elements": station.operation_modes[name].elements, "units": station.running_units(name)}
             for name in used & station.operation_modes.keys()
         },
         "history": [
-            snapshot.model_dump(mode="json", include={"time", "pressures", "inflows"}) for snapshot in entry.history
+            snapshot.model_dump(mode="json", include={"time", "pressures", "inflows", "line_pack"})
+            for snapshot in entry.history
         ],
         "setpoints": entry.setpoints and entry.setpoints.model_dump(mode="json"),
         "rejections": rejections(entry),
@@ -106,6 +116,7 @@ def _layout(network: Network) -> View:
         "station": station.id,
         "description": station.description,
         "fingerprint": station.fingerprint,
+        "nodes": limits,
         "fence_groups": [
             {
                 "name": group,
@@ -143,6 +154,8 @@ def schedule_csv(plan: Recommendation) -> str:
             f"pressure:{name} [bar]": round(step.pressures[name], 3) for name in step.inflows if name in step.pressures
         }
         row |= {f"inflow:{name} [1000m3/h]": round(flow, 2) for name, flow in step.inflows.items()}
+        if step.line_pack is not None:
+            row["line_pack [1000m3]"] = round(step.line_pack, 1)
         if index == 0:
             writer.writerow(row)
         writer.writerow(map(_as_text, row.values()))

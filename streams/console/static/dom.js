@@ -18,13 +18,18 @@ function show(id, ...children) {
 
 const MINUTE = 60000;
 const HOUR = 60 * MINUTE;
+const DAY = 24 * HOUR;
 const FLOW_UNIT = "1000 m³/h";
 const ms = (time) => new Date(time).getTime();
 const clockTime = (time, seconds = false) => new Date(time).toISOString().slice(11, seconds ? 19 : 16);
-const startTime = (time) => `${clockTime(time, ms(time) % MINUTE !== 0)} UTC`;
+const weekday = (time) => new Date(time).toUTCString().slice(0, 3);
+// A horizon may hold the same time of day twice, so another day than today is named.
+const dayOf = (time, now) => (Math.floor(ms(time) / DAY) === Math.floor(ms(now) / DAY) ? "" : `${weekday(time)} `);
+const startTime = (time, now) => `${dayOf(time, now)}${clockTime(time, ms(time) % MINUTE !== 0)} UTC`;
 const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 const own = (object, key) => (object && Object.hasOwn(object, key) ? object[key] : undefined);
 const fixed = (value, digits) => (Number.isFinite(value) ? value.toFixed(digits).replace(/^-(0(\.0*)?)$/, "$1") : "–");
+const grouped = (value) => Math.round(value).toLocaleString("en");
 const bar = (value, digits = 1) => `${fixed(value, digits)} bar`;
 
 function duration(milliseconds) {
@@ -32,7 +37,7 @@ function duration(milliseconds) {
   const minutes = Math.round(seconds / 60);
   if (seconds < 100) return `${seconds} s`;
   if (minutes < 60) return `${minutes} min`;
-  if (minutes < 48 * 60) return `${Math.floor(minutes / 60)} h ${String(minutes % 60).padStart(2, "0")} min`;
+  if (minutes < 72 * 60) return `${Math.floor(minutes / 60)} h ${String(minutes % 60).padStart(2, "0")} min`;
   return `${Math.floor(minutes / 1440)} days`;
 }
 

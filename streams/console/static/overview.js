@@ -9,7 +9,7 @@ function overviewRow(row) {
     cell(html("a", { href: `#station=${encodeURIComponent(row.station)}` }, row.station)),
     cell(statusTag(row)),
     cell(row.operation_mode ?? "–"),
-    cell(action ? `${startTime(action.start_time)}: ${action.headline}` : html("span", { class: "soft" }, row.status ? "None" : "–")),
+    cell(action ? `${startTime(action.start_time, row.now)}: ${action.headline}` : html("span", { class: "soft" }, row.status ? "None" : "–")),
     html("td", { class: "number" }, row.attention === "action_due" && [tag("action_due"), " "], html("span", { class: "countdown" })),
     cell(alarm ? [tag(alarm.severity), " ", alarm.message, row.alarms > 1 && ` (+${row.alarms - 1} more)`] : html("span", { class: "soft" }, "None")),
     html("td", { class: "number age" }));

@@ -1,4 +1,4 @@
-// The station page's text: actions, alarms, setpoints and rejections.
+// The station page's text: actions, alarms, setpoints, hold times and rejections.
 
 // A change is news for longer than the one update that brings it.
 const CHANGE_SHOWN_FOR = 10 * MINUTE;
@@ -18,7 +18,7 @@ function showActions(plan, memory, now) {
     const change = memory.get(actionKey(action));
     return html("div", { class: index ? "action" : "action next" },
       html("div", { class: "when" },
-        html("b", {}, startTime(action.start_time)),
+        html("b", {}, startTime(action.start_time, now)),
         html("span", { class: "countdown" }, countdown(action, now)),
         change && tag(change.kind)),
       html("div", { class: "headline" }, capitalised(action.headline)),
@@ -27,7 +27,7 @@ function showActions(plan, memory, now) {
       change?.kind === "moved" && html("p", { class: "small" }, change.message));
   });
   const dropped = [...memory.values()].filter((change) => change.kind === "dropped");
-  const idle = plan?.steps.length ? `Nothing to do until ${startTime(plan.steps.at(-1).time)}.` : "There is no plan.";
+  const idle = plan?.steps.length ? `Nothing to do until ${startTime(plan.steps.at(-1).time, now)}.` : "There is no plan.";
   const scrolled = byId("actions").scrollTop;
   show("actions", cards.length ? cards : html("p", {}, idle),
     dropped.map((change) => html("p", { class: "small" }, tag("dropped"), " ", change.message)));
@@ -37,6 +37,20 @@ function showActions(plan, memory, now) {
 function showAlarms(plan) {
   const lines = (plan?.alarms ?? []).map((alarm) => html("p", { class: "alarm" }, tag(alarm.severity), " ", alarm.message));
   show("alarms", lines.length ? lines : html("p", { class: "soft" }, "None."));
+}
+
+const QUANTITIES = { inlet_pressure: 1, outlet_pressure: 1, flow: 0 };
+
+function setpointRows(name, point) {
+  const values = Object.entries(QUANTITIES).map(([quantity, digits]) => {
+    const style = !point.control ? "" : quantity === point.control ? "held" : "soft";
+    return html("td", { class: "number" }, html("span", { class: style }, point.setting === "closed" ? "–" : fixed(point[quantity], digits)));
+  });
+  const row = html("tr", { class: point.control ? "controlled" : "" }, html("td", {}, name), html("td", {}, point.setting), values);
+  if (!point.control) return row;
+  const overrides = [["≥", point.inlet_pressure_min, 1], ["≤", point.outlet_pressure_max, 1], ["≤", point.flow_max, 0]];
+  return [row, html("tr", {}, html("td", { colspan: 2 }, html("b", {}, `Hold ${point.control.replace("_", " ")}`)),
+    overrides.map(([sign, limit, digits]) => html("td", { class: "number" }, limit !== null && `${sign} ${fixed(limit, digits)}`)))];
 }
 
 function showSetpoints(setpoints, now) {
@@ -51,9 +65,23 @@ function showSetpoints(setpoints, now) {
     html("table", {},
       html("tr", {}, html("th", {}, "Element"), html("th", {}, "Setting"),
         ["Inlet", "Outlet", "Flow"].map((name, i) => cell("th", [name, html("br"), i < 2 ? "bar" : FLOW_UNIT]))),
-      points.map(([name, point]) => html("tr", {}, html("td", {}, name), html("td", {}, point.setting),
-        [fixed(point.inlet_pressure, 1), fixed(point.outlet_pressure, 1), fixed(point.flow, 0)]
-          .map((value) => cell("td", point.setting === "closed" ? "–" : value))))));
+      points.map(([name, point]) => setpointRows(name, point))));
+}
+
+function showHoldTimes(plan) {
+  const holds = plan?.steps.length ? plan.hold_times : [];
+  byId("hold-section").hidden = !holds.length;
+  if (!holds.length) return;
+  const now = plan.based_on.state_time;
+  const horizon = duration(ms(plan.steps.at(-1).time) - ms(now)).replace(" 00 min", "");
+  const lasts = (seconds) => (seconds === null ? html("span", { class: "soft" }, `over ${horizon}`) : html("b", {}, duration(1000 * seconds)));
+  const rows = holds.map((hold) => html("tr", {}, html("td", {}, hold.node),
+    [bar(hold.pressure_min), lasts(hold.unchanged_s), lasts(hold.tripped_s)].map((value) => html("td", { class: "number" }, value))));
+  const scrolled = byId("hold-times").scrollTop;
+  show("hold-key", `${holds.length > 1 ? `${holds.length} points, ` : ""}counted from ${clockTime(now)} UTC`);
+  show("hold-times", html("table", {},
+    html("tr", {}, html("th", {}, "Node"), ["Minimum", "Unchanged", "After a trip"].map((title) => html("th", { class: "number" }, title))), rows));
+  byId("hold-times").scrollTop = scrolled;
 }
 
 function rejectionLines(rejections) {

@@ -3,7 +3,7 @@
 class StationPage {
   constructor(name, fetchCsv) {
     // A time of null follows the newest state. Any other stays put while plans come and go.
-    Object.assign(this, { name, time: null, zoom: 1, changes: new Map(), view: null, layout: null });
+    Object.assign(this, { name, time: null, zoom: 1, picked: "", changes: new Map(), view: null, layout: null });
     byId("slider").oninput = () => this.choose(this.nearest(Number(byId("slider").value) * 1000));
     byId("slider").onkeydown = (event) => {
       const move = { ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1 }[event.key];
@@ -11,6 +11,7 @@ class StationPage {
       event.preventDefault();
       this.choose(this.snapshots[this.snapshots.indexOf(this.chosen) + move] ?? this.chosen);
     };
+    byId("chart-picker").onchange = () => this.pick(byId("chart-picker").value);
     byId("zoom-in").onclick = () => this.zoomBy(1.5);
     byId("zoom-out").onclick = () => this.zoomBy(1 / 1.5);
     byId("download").onclick = async () => {
@@ -19,6 +20,7 @@ class StationPage {
       URL.revokeObjectURL(link.href);
     };
     for (const id of ["actions", "alarms", "setpoints", "rejected"]) show(id);
+    showHoldTimes(null);
     this.draw();
   }
 
@@ -42,6 +44,11 @@ class StationPage {
     if (changed) this.draw();
   }
 
+  pick(chart) {
+    this.picked = chart;
+    this.draw();
+  }
+
   zoomBy(factor) {
     this.zoom = Math.min(Math.max(this.zoom * factor, 1), 6);
     this.draw();
@@ -50,6 +57,7 @@ class StationPage {
   showAdvice(view, row) {
     showActions(view.plan, this.changes, row.now);
     showAlarms(view.plan);
+    showHoldTimes(view.plan);
     show("schematic", html("p", { class: "soft" }, "Drawing the station…"));
   }
 
@@ -57,6 +65,7 @@ class StationPage {
     Object.assign(this, { view, layout });
     if (view.plan) rememberChanges(this.changes, view.plan);
     showAlarms(view.plan);
+    showHoldTimes(view.plan);
     show("rejected", view.rejections.length ? rejectionLines(view.rejections) : html("p", { class: "soft" }, "None."));
     byId("download").disabled = !view.plan?.steps.length;
     this.draw();
@@ -64,10 +73,11 @@ class StationPage {
 
   tick(row) {
     const fact = (label, ...value) => html("span", { class: "fact" }, html("small", {}, label), value);
-    const energy = this.view?.plan?.energy_mwh;
+    const { energy_mwh: shaft, objective } = this.view?.plan ?? {};
+    const energy = [Number.isFinite(shaft) && `${fixed(shaft, 1)} MWh`, objective?.energy > 0 && `cost ${grouped(objective.energy)}`].filter(Boolean);
     show("facts", fact("Status", statusTag(row)), fact("Mode", row.operation_mode ?? "–"),
       fact("Data age", row.data_age_s === null ? "–" : duration(1000 * row.data_age_s)),
-      Number.isFinite(energy) && fact("Planned energy", `${fixed(energy, 1)} MWh`));
+      energy.length > 0 && fact("Planned energy", energy.join(", ")));
     if (!this.view) return;
     showActions(this.view.plan, this.changes, row.now);
     showSetpoints(this.view.setpoints, row.now);
@@ -77,18 +87,24 @@ class StationPage {
     const { view, layout, snapshots, chosen } = this;
     byId("slider").disabled = snapshots.length < 2;
     if (!chosen) {
+      for (const id of ["line-pack-section", "more-charts"]) byId(id).hidden = true;
       Plotly.purge("boundary");
       for (const id of ["timeline", "axis", "schematic", "units", "chosen"]) show(id);
       return;
     }
-    const when = `${clockTime(chosen.time)} UTC, ${chosen === snapshots[0] ? "measured" : "planned"}`;
+    const time = `${dayOf(chosen.time, snapshots[0].time)}${clockTime(chosen.time)} UTC`;
+    const when = `${time}, ${chosen === snapshots[0] ? "measured" : "planned"}`;
     Object.assign(byId("slider"), { min: Math.floor(ms(snapshots[0].time) / 1000), max: ms(snapshots.at(-1).time) / 1000, value: ms(chosen.time) / 1000 });
     byId("slider").setAttribute("aria-valuetext", when);
     show("chosen", when);
-    show("schematic-title", `${clockTime(chosen.time)} UTC: ${chosen.operation_mode}`);
+    show("schematic-title", `${time}: ${chosen.operation_mode}`);
     showTimeline(view, snapshots, chosen);
-    showSchematic(layout.schematic, view, chosen, this.zoom);
-    showBoundary(layout, view, snapshots, chosen);
+    const charts = shownCharts(view, layout, this.picked);
+    const charted = charts.flatMap(({ name }) => layout.fence_groups.find((group) => group.name === name)?.nodes.map((node) => node.name) ?? []);
+    showSchematic(layout.schematic, view, chosen, this.zoom, new Set(charted));
+    showLinePack(view, snapshots, chosen);
+    showChartPicker(view, this.picked);
+    showBoundary(layout, view, snapshots, chosen, charts);
     showUnits(layout, view.plan, chosen);
   }
 }

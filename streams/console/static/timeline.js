@@ -6,7 +6,7 @@ function showTimeline(view, snapshots, chosen) {
   const percent = (time) => (100 * (Math.min(Math.max(ms(time), start), end) - start)) / (end - start || 1);
 
   function stretch(from, until, style, text, title = text) {
-    const element = html("div", { class: `bar ${style}`, title: `${title}, ${clockTime(from)} to ${clockTime(until)} UTC` }, text);
+    const element = html("div", { class: `bar ${style}`, title: `${title}, ${dayOf(from, start)}${clockTime(from)} to ${dayOf(until, start)}${clockTime(until)} UTC` }, text);
     // What begins at the very end still gets a sliver.
     const left = Math.min(percent(from), 99.4);
     Object.assign(element.style, { left: `${left}%`, width: `${Math.max(percent(until) - left, 0.6)}%` });
@@ -43,9 +43,10 @@ function showTimeline(view, snapshots, chosen) {
     lane(name, runs((snapshot) => own(snapshot.regulators, name), (setting) => (setting === "closed" ? "off" : ""))));
 
   const ticks = [];
-  const spacing = HOUR * Math.ceil((end - start) / (13 * HOUR));
+  // Each spacing divides a day, so that midnight has a tick.
+  const spacing = HOUR * ([1, 2, 3, 4, 6, 12].find((hours) => end - start <= 13 * hours * HOUR) ?? 24);
   for (let time = Math.ceil(start / spacing) * spacing; time < end - spacing / 4; time += spacing) {
-    ticks.push(html("span", { class: "tick" }, clockTime(time)));
+    ticks.push(html("span", { class: "tick" }, time % DAY ? clockTime(time) : html("b", {}, weekday(time))));
     ticks.at(-1).style.left = `${percent(time)}%`;
   }
   const scrolled = byId("timeline").scrollTop;

@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 from benchmarks.generator import SIZES, generate_station
+from streams.console import views
+from streams.console.board import Entry
 from streams.console.schematic import draw
+from tests.support import advice
 from tests.support.service import get, http, until
 
 
@@ -59,3 +62,12 @@ def test_a_schematic_has_every_switched_element_and_keeps_its_points_apart():
     }
     points = np.array([(point["x"], point["y"]) for point in drawing["points"]])
     assert np.linalg.norm(points[:, None] - points, axis=-1)[np.triu_indices(len(points), 1)].min() >= 1
+
+
+def test_charts_are_ranked_and_the_schedule_has_the_line_pack():
+    station = advice.station()
+    plan = advice.plan(station)
+    charts = views.plan_view(station, Entry(plan))["charts"]
+    assert [chart["name"] for chart in charts[:3]] == ["town3", "town7", "north"]
+    assert len(charts) == 12 and {"kind": "node", "name": "suction"} in charts
+    assert list(csv.DictReader(views.schedule_csv(plan).splitlines()))[-1]["line_pack [1000m3]"] == "8520.0"

@@ -1,13 +1,15 @@
 """The page in headless Chromium."""
 
+import re
 from pathlib import Path
 from urllib.parse import quote
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from schemas.files import read_plan, read_station
 from streams.console.report import write_report
-from tests.support import small
+from tests.support import advice, small
 from tests.support.demo import running_demo
 
 expect.set_options(timeout=60_000)
@@ -87,3 +89,54 @@ def test_a_report_is_one_file_that_needs_no_server(page, tmp_path):
     expect(page.locator("#title")).to_have_text(name)
     expect(page.locator("#actions")).to_contain_text("07:45 UTC")
     assert page.requests == [report.as_uri()] and not page.errors
+
+
+def open_report(page, folder, station, plan):
+    write_report(folder / "report.html", station, plan)
+    page.goto((folder / "report.html").as_uri())
+
+
+def test_a_long_plan_shows_line_pack_hold_times_energy_and_what_to_hold(page, tmp_path):
+    station = advice.station()
+    open_report(page, tmp_path, station, advice.plan(station))
+    expect(page.locator("#facts")).to_contain_text("39.2 MWh, cost 4,704")
+    expect(page.locator("#actions")).to_contain_text("Fri 11:45 UTC")
+    expect(page.locator("#setpoints .held")).to_have_text("62.5")
+    expect(page.locator("#setpoints tr").last).to_have_text("Hold outlet pressure≥ 31.0≤ 84.0≤ 1500")
+    holds = [row.split("\t") for row in page.locator("#hold-times tr").all_inner_texts()[1:]]
+    assert holds == [
+        ["town7", "59.0 bar", "8 h 20 min", "2 h 30 min"],
+        ["town2", "30.0 bar", "over 48 h", "0 s"],
+        ["town1", "30.0 bar", "over 48 h", "over 48 h"],
+    ]
+    assert page.evaluate("byId('line-pack').data[0].y") == [9000 - 10 * hour for hour in range(49)]
+    expect(page.locator("[data-arc=flap]")).to_have_attribute("data-setting", "closed")
+    page.locator("#slider").press("End")
+    expect(page.locator("#chosen")).to_have_text("Sat 06:00 UTC, planned")
+    expect(page.locator("#line-pack-facts")).to_contain_text("8,520 (−480 from now)")
+    expect(page.locator("[data-arc=flap]")).to_have_attribute("data-setting", "open")
+    assert not page.errors
+
+
+def test_of_many_charts_those_that_matter_are_drawn_and_any_can_be_added(page, tmp_path):
+    towns = ["<img src=x>", *advice.TOWNS[1:]]
+    station = advice.station(towns)
+    open_report(page, tmp_path, station, advice.plan(station, towns))
+    titles = page.locator("#boundary .annotation-text").filter(has_text="bar")
+    expect(titles).to_have_text([re.compile(f"^{name} bar") for name in ("north", "south", "town3", "town7")])
+    expect(titles.last).to_contain_text("min 59")
+    drawn = page.evaluate("byId('boundary').data.map((trace) => [trace.name, trace.y[0]])")
+    assert ["minimum", 59] in drawn and [first for name, first in drawn if name == "forecast"] == [-450]
+    page.locator("#chart-picker").select_option(label=towns[0])
+    expect(titles.first).to_contain_text(towns[0])
+    assert titles.count() == 5 and page.locator("img").count() == 0 and not page.errors
+
+
+def test_a_plan_of_the_first_release_shows_without_the_later_parts(page, tmp_path):
+    folder = Path(__file__).parents[2] / "released" / "0.1"
+    station = read_station(folder / "station.yaml")
+    open_report(page, tmp_path, station, read_plan(folder / "plan.json", station))
+    expect(page.locator("#boundary")).to_contain_text("limits")
+    for part in ("#hold-section", "#line-pack-section", "#more-charts", ".held"):
+        expect(page.locator(part)).to_be_hidden()
+    assert not page.errors
