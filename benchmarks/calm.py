@@ -7,17 +7,15 @@ from benchmarks.cases import Case, gaslib_cases, lettered_cases
 from benchmarks.generator import START
 from benchmarks.harness import Row, Task, table
 from benchmarks.loop import planner_loop
-from gastwin.demo.example import EXAMPLE_STATION, day_of
+from gastwin.demo.scenario import example_scenario, invented_scenario
 from optimizer.options import PlanOptions
-from optimizer.plant.simulator import Plant
-from schemas.files import read_station
 
 
 def run(case: Case | None, hours: float = 24) -> Row:
-    station = case.load()[0] if case else read_station(EXAMPLE_STATION)
+    scenario = invented_scenario(case.load()[0], START) if case else example_scenario(START)
     row: Row = {"station": case.kind if case else "example", "updates": 0, "changed": 0, "switches": 0, "no_plan": 0}
     times = []
-    for tick in planner_loop(Plant(day_of(station, case is None, START)), hours, 1, PlanOptions()):
+    for tick in planner_loop(scenario.plant(flow_error=0.02), hours, 1, PlanOptions()):
         times.append(tick.plan.solver.seconds)
         row["switches"] += sum(action.kind == "mode_change" for action in tick.begun)
         row["no_plan"] += tick.plan.status == "no_plan"

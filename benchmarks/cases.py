@@ -9,9 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.generator import SIZES, START, generate_scenario, generate_station
-from optimizer.plant.day import day_for
-from optimizer.plant.simulator import Noise, Plant
-from optimizer.station.network import network_of
+from gastwin.demo.scenario import invented_scenario
+from optimizer.plant.meters import Meters
 from schemas.files import read_forecast, read_state, read_station
 from schemas.forecast import Forecast
 from schemas.gaslib import import_gaslib
@@ -36,8 +35,8 @@ class Case:
     def load(self) -> tuple[Station, State, Forecast]:
         if self.kind in GASLIB_582:
             station = gaslib_station(GASLIB_582[self.kind])
-            plant = Plant(day_for(network_of(station), START, self.number))
-            return station, plant.measure(), plant.day.forecast(START, np.random.default_rng(self.number))
+            plant = invented_scenario(station, START, self.number).plant()
+            return station, plant.measure(), plant.demand.forecast(START)
         if self.generated:
             station = generate_station(SIZES[self.kind], self.number)
             return station, *generate_scenario(station, self.number)
@@ -66,7 +65,7 @@ def gaslib_station(around: str) -> Station:
 
 def a_minute_later(state: State, forecast: Forecast, seed: int | np.random.Generator = 0) -> tuple[State, Forecast]:
     """New meter noise, and a forecast whose flows have all moved by 0.2%."""
-    normal, noise = np.random.default_rng(seed).normal, Noise()
+    normal, noise = np.random.default_rng(seed).normal, Meters()
     flows = {
         name: np.multiply(flow or 0, 1 + normal(0, noise.flow_share)).tolist() for name, flow in state.flows.items()
     }

@@ -18,7 +18,7 @@ def planner_loop(plant: Plant, hours: float, minutes: float, options: PlanOption
 
     def advise(state: State, forecast: Forecast) -> Recommendation:
         nonlocal previous
-        recommendation = plan(plant.network.station, state, forecast, previous, options)
+        recommendation = plan(plant.station, state, forecast, previous, options)
         previous = recommendation if recommendation.steps else previous
         return recommendation
 

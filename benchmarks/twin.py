@@ -1,4 +1,4 @@
-"""The twin against the plant: plans from few meters, and plans replayed in the nonlinear equations."""
+"""The twin against the plant: plans from few meters, and plans replayed in the plant."""
 
 from dataclasses import replace
 
@@ -6,14 +6,15 @@ import numpy as np
 
 from benchmarks.cases import Case, gaslib_cases, lettered_cases
 from benchmarks.harness import Row, Task, table
-from optimizer.lp.settings import Region
-from optimizer.methods.warm_start import shifted_choices
+from benchmarks.pipelines import HORIZON, reference_names, scenario_named
+from optimizer.compressors.sharing import share_work
 from optimizer.options import PlanOptions
 from optimizer.planner import plan
-from optimizer.problem.problem import build_problem
-from optimizer.scenarios.steady import settle
-from optimizer.station.running import runs_in
-from optimizer.station.solution import Solution
+from optimizer.plant.machines import Machines
+from optimizer.plant.meters import EXACT
+from optimizer.plant.simulator import Plant
+from schemas.recommendation import Recommendation
+from schemas.setpoints import Setpoints
 from schemas.state import State
 from schemas.station import Station
 
@@ -43,56 +44,64 @@ def few_meters(case: Case) -> Row:
     return {"case": case.name, "difference": sparse.total / full.total - 1}
 
 
-def replay(case: Case, physics: str) -> Row:
-    """Give the plant each step's choices and boundary values, and compare every pressure with the plan's."""
-    errors, outside, running = [], 0, 0
+def replay_errors(planned: Recommendation, plant: Plant) -> list[float]:
+    """The plant carries out a plan to its end, with no other. Per step, the largest error at any node."""
+    errors = []
+    plant.dispatcher.read(planned.actions)
+    for index, step in enumerate(planned.steps):
+        now = planned.based_on.model_copy(update={"state_time": plant.time})
+        rest = planned.model_copy(update={"based_on": now, "steps": planned.steps[index:], "controls": {}})
+        plant.controllers.receive(Setpoints.from_plan(plant.station, rest))
+        plant.advance(step.time - plant.time)
+        true = plant.true_state().pressures
+        errors.append(max(abs((true[node] or 0) - pressure) for node, pressure in step.pressures.items()))
+    return errors
+
+
+def replay(name: str, friction: float) -> Row:
+    scenario = scenario_named(name)
+    plant = scenario.plant(meters=EXACT)
+    state = plant.measure()
+    planned = plan(scenario.station, state, plant.demand.forecast(state.time), options=PlanOptions(horizon=HORIZON))
+    errors = replay_errors(planned, replace(scenario, start=state).plant(friction=friction))
+    return {"scenario": name, "friction": friction, "mean": np.mean(errors), "worst": max(errors)}
+
+
+def true_curves(case: Case, physics: str) -> Row:
+    """Count the planned points of running units that lie outside the maker's curves."""
+    margins = []
     for day in _DAYS:
         station, state, forecast = replace(case, number=day).load()
-        planned = plan(station, state, forecast, options=PlanOptions(physics=physics))
-        problem = build_problem(station, state, forecast, "12")
-        network, point, choices = problem.network, problem.initial, shifted_choices(problem, planned)
-        assert choices and planned.solver.physics == physics
-        for t, step in enumerate(planned.steps):
-            pressures, inflows = np.array([*step.pressures.values()]), np.array([*step.inflows.values()])
-            demand = pressures[network.boundary_nodes], network.group_members @ inflows
-            flow_in, flow_out = np.array([step.flow_at_ends(name) for name in network.arc_ids]).T
-            real = settle(network, point, Region.of(network, choices[t : t + 1]), *demand, problem.hours[t])
-            assert real
-            point = real.point(0)
-            errors.append(np.abs(point.pressure - pressures)[network.boundary_nodes].max())
-            for run in runs_in(
-                network, Solution(choices[t : t + 1], pressures[None], flow_in[None], flow_out[None], inflows[None])
-            ):
-                margins = [duty.least_margin[0] for duty in run.sharing.duties(run.points).values()]
-                outside, running = outside + sum(int(margin < -1e-4) for margin in margins), running + len(margins)
-    return {
-        "station": case.kind,
-        "physics": physics,
-        "mean": np.mean(errors),
-        "worst": max(errors),
-        "outside": outside,
-        "running": running,
-    }
+        for step in plan(station, state, forecast, options=PlanOptions(physics=physics)).steps:
+            for name, arc in station.compressor_stations.items():
+                if (setting := station.operation_modes[step.operation_mode].setting(name)) in arc.configurations:
+                    point = step.pressures[arc.from_node], step.pressures[arc.to_node], step.flow_at_ends(name)[0]
+                    inside = np.array([(*Machines(station.gas, arc, []).at_machines(*point), point[2])])
+                    duties = share_work(station.gas, arc, setting, inside).duties(inside)
+                    margins += [float(duty.least_margin[0]) for duty in duties.values()]
+    outside = sum(margin < -1e-4 for margin in margins)
+    return {"station": case.kind, "physics": physics, "outside": outside, "running": len(margins)}
 
 
 def tasks() -> list[Task]:
-    replays: list[Task] = [(f"{c.kind}, {p}", replay, (c, p)) for c in gaslib_cases() for p in ("linear", "refined")]
-    return replays + [(case.name, few_meters, (case,)) for case in lettered_cases()]
+    names = [*reference_names(), "1000", "1001"]
+    return [
+        *((f"{name}, friction × {factor}", replay, (name, factor)) for name in names for factor in (1, 2)),
+        *((f"{c.kind}, {p}", true_curves, (c, p)) for c in gaslib_cases() for p in ("linear", "refined")),
+        *((case.name, few_meters, (case,)) for case in lettered_cases()),
+    ]
 
 
 def report(rows: list[Row]) -> str:
-    lines = [
-        [
-            f"{r['station']}, {r['physics']}",
-            f"{r['mean']:.4f}",
-            f"{r['worst']:.4f}",
-            f"{r['outside']} of {r['running']}",
-        ]
-        for r in rows
-        if "physics" in r
-    ]
+    replays: dict[str, list[str]] = {}
+    for row in (row for row in rows if "friction" in row):
+        replays.setdefault(row["scenario"], []).append(f"{row['mean']:.2f} / {row['worst']:.2f}")
+    curves = [[f"{r['station']}, {r['physics']}", f"{r['outside']} of {r['running']}"] for r in rows if "physics" in r]
     differences = {row["case"]: row["difference"] for row in rows if "difference" in row}
     beyond = ", ".join(f"{name}: {value:+.1%}" for name, value in differences.items() if abs(value) > 0.02) or "none"
-    header = ["Replay", "Mean error, bar", "Worst, bar", "Unit points outside the true curves"]
-    text = f"Plans from few meters more than 2% from the full state's cost, of {len(differences)}: {beyond}."
-    return f"{table(header, lines)}\n{text}\n"
+    header = ["Replay", "Mean / worst error, bar", "With twice the friction"]
+    return (
+        f"{table(header, [[name, *cells] for name, cells in replays.items()])}\n"
+        f"{table(['Plans', 'Unit points outside the true curves'], curves)}\n"
+        f"Plans from few meters more than 2% from the full state's cost, of {len(differences)}: {beyond}.\n"
+    )

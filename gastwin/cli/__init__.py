@@ -10,6 +10,7 @@ from gastwin import __version__
 from gastwin.cli import demo, files, kafka, servers
 from gastwin.cli.output import fail
 from optimizer.clock import NoPlanError
+from optimizer.plant import PlantError
 from schemas.errors import InputError
 from streams.errors import BrokerError
 
@@ -62,7 +63,7 @@ def main() -> None:
         all_commands()["gastwin"](prog_name="gastwin")
     except InputError as error:
         fail(str(error), status=2)
-    except (BrokerError, NoPlanError) as error:
+    except (BrokerError, NoPlanError, PlantError) as error:
         fail(str(error), status=1)
     except BrokenPipeError:
         # The reader of our output has gone, as `head` does.

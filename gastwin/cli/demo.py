@@ -9,20 +9,31 @@ import uuid
 from collections.abc import Iterable
 from datetime import timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 from typer import Option
 
-from gastwin.cli.options import Broker, Prefix
-from gastwin.cli.output import count, one_line, say, show_plan
+from gastwin.cli.options import (
+    Broker,
+    DateOrder,
+    DayStart,
+    Decimal,
+    Interpolation,
+    MissingDays,
+    Prefix,
+    RepeatedHour,
+    Timezone,
+)
+from gastwin.cli.output import count, one_line, say, show_plan, warn
 from optimizer.advice.wording import clock_time, headline
-from schemas.files import read_station
-from schemas.station import Station
+from schemas.spelling import Spelling
 from streams.settings import KafkaSettings
 
 if TYPE_CHECKING:
+    from gastwin.demo.scenario import Scenario
     from optimizer.plant.loop import Tick
+    from optimizer.plant.simulator import Plant
 
 StationOption = Annotated[
     Path | None, Option("--station", help="A station file. Default: the example.", metavar="FILE")
@@ -38,7 +49,23 @@ Speed = Annotated[
         show_default=False,
     ),
 ]
+Nominations = Annotated[
+    Path | None,
+    Option("--forecast", help="The nominations to run on, to their end. Default: a day that repeats.", metavar="FILE"),
+]
+FirstState = Annotated[
+    Path | None, Option("--state", help="The state to start from. Default: a steady one.", metavar="FILE")
+]
+Start = Annotated[str | None, Option(help="When to start. Default: the forecast's first time.", metavar="TIME")]
+Dispatcher = Annotated[
+    Literal["prompt", "late", "absent"], Option(help="A late one begins each action after 20 minutes.")
+]
+Error = Annotated[
+    float, Option(help="How far the true offtakes stray from the forecast.", metavar="PERCENT", min=0, max=50)
+]
+Seed = Annotated[int, Option(help="For the forecast error and the meters' noise.", metavar="N", min=0)]
 _WATCHABLE_SPEED = 200
+_USUAL_ERROR_PERCENT = 2
 
 
 def demo(
@@ -50,16 +77,31 @@ def demo(
     port: Annotated[
         int, Option(help="The console's port. Default: a free one.", metavar="N", min=0, max=65535, show_default=False)
     ] = 0,
+    forecast: Nominations = None,
+    state: FirstState = None,
+    start: Start = None,
+    dispatcher: Dispatcher = "prompt",
+    forecast_error: Error = _USUAL_ERROR_PERCENT,
+    seed: Seed = 0,
+    timezone: Timezone = None,
+    date_order: DateOrder = None,
+    repeated_hour: RepeatedHour = None,
+    decimal: Decimal = None,
+    interpolation: Interpolation = None,
+    day_start: DayStart = None,
+    missing_days: MissingDays = None,
 ) -> None:
     """Try it all on a simulated plant. This runs a broker, a worker and the console, and needs nothing else."""
-    from gastwin.demo.example import EXAMPLE_STATION, day_of, gas_day_start
+    from gastwin.demo.example import EXAMPLE_STATION
     from gastwin.demo.loop import kafka_loop
     from gastwin.demo.processes import server
-    from optimizer.plant.simulator import Plant
+    from gastwin.demo.scenario import read_scenario
     from streams.embedded import embedded_broker
 
     path = station_file or EXAMPLE_STATION
-    station = read_station(path)
+    spelling = Spelling(timezone, date_order, repeated_hour, decimal, day_start, missing_days)
+    scenario = read_scenario(station_file, forecast, state, start, spelling, interpolation, warn)
+    station, plant = scenario.station, scenario.plant(dispatcher, forecast_error / 100, seed)
     # SIGTERM must unwind too, or the servers would outlive the demo.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
@@ -77,12 +119,11 @@ def demo(
         )
         worker = stack.enter_context(server(["serve"], shared, folder))
         console = stack.enter_context(server(["console"], shared | {"port": str(port)}, folder))
-        plant = Plant(day_of(station, station_file is None, gas_day_start(days_ago=1)))
         say(f"Console: {console.wait_for('listening')['address']}/", "bold")
         say(f"Metrics: {worker.wait_for('listening')['address']}/metrics")
         worker.wait_for("ready")
         ticks = kafka_loop(plant, settings, timedelta(minutes=interval), worker.check_alive)
-        _narrate(station, stack.enter_context(contextlib.closing(ticks)), hours, speed)
+        _narrate(scenario, plant, stack.enter_context(contextlib.closing(ticks)), hours, speed)
 
 
 def simulate(
@@ -92,27 +133,42 @@ def simulate(
     hours: Hours = None,
     interval: Interval = 5,
     speed: Speed = None,
+    forecast: Nominations = None,
+    state: FirstState = None,
+    start: Start = None,
+    dispatcher: Dispatcher = "prompt",
+    forecast_error: Error = _USUAL_ERROR_PERCENT,
+    seed: Seed = 0,
+    timezone: Timezone = None,
+    date_order: DateOrder = None,
+    repeated_hour: RepeatedHour = None,
+    decimal: Decimal = None,
+    interpolation: Interpolation = None,
+    day_start: DayStart = None,
+    missing_days: MissingDays = None,
 ) -> None:
     """Run the simulated plant alone. The worker must have been started with --replay."""
-    from gastwin.demo.example import EXAMPLE_STATION, day_of, gas_day_start
     from gastwin.demo.loop import first_free_day, kafka_loop
-    from optimizer.plant.simulator import Plant
+    from gastwin.demo.scenario import read_scenario
 
     settings = KafkaSettings.load(broker=broker, topic_prefix=topic_prefix)
-    station = read_station(station_file or EXAMPLE_STATION)
+    spelling = Spelling(timezone, date_order, repeated_hour, decimal, day_start, missing_days)
+    scenario = read_scenario(station_file, forecast, state, start, spelling, interpolation, warn)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    plant = Plant(
-        day_of(station, station_file is None, first_free_day(settings, station.id, gas_day_start(days_ago=1)))
-    )
+    scenario = scenario.starting_at(first_free_day(settings, scenario.station.id, scenario.start_time))
+    plant = scenario.plant(dispatcher, forecast_error / 100, seed)
     with contextlib.closing(kafka_loop(plant, settings, timedelta(minutes=interval))) as ticks:
-        _narrate(station, ticks, hours, speed)
+        _narrate(scenario, plant, ticks, hours, speed)
 
 
-def _narrate(station: Station, ticks: Iterable["Tick"], hours: float | None, speed: float | None) -> None:
+def _narrate(
+    scenario: "Scenario", plant: "Plant", ticks: Iterable["Tick"], hours: float | None, speed: float | None
+) -> None:
     from optimizer.planner import check
 
     if speed is None:
         speed = _WATCHABLE_SPEED if hours is None else 0
+    station, hours = plant.station, scenario.hours if hours is None else hours
     plans = passed = switches = starts = 0
     first, started = None, 0.0
     alarms: set[tuple[str, str | None]] | None = None
@@ -135,4 +191,8 @@ def _narrate(station: Station, ticks: Iterable["Tick"], hours: float | None, spe
             time.sleep(max(simulated / speed - (time.monotonic() - started), 0) if speed else 0)
     done = f"{count(switches, 'mode change')} and {count(starts, 'compressor start')} were carried out"
     say(f"{passed} of {count(plans, 'plan')} passed the check; {done}.", "bold")
+    breach, missed = plant.tally.breach, "no pressure left its limits"
+    if breach.time and breach.bar >= 0.005:
+        missed = f"the worst breach was {breach.bar:.2f} bar, at {breach.node} at {clock_time(breach.time)}"
+    say(f"The units used {plant.tally.energy_mwh:.1f} MWh, and {missed}.", "bold")
     raise typer.Exit(passed < plans)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator
 from datetime import datetime, timedelta
 
 from optimizer.clock import NoPlanError
-from optimizer.plant.day import DAY
+from optimizer.plant.demand import DAY
 from optimizer.plant.loop import Tick, closed_loop
 from optimizer.plant.simulator import Plant
 from schemas.forecast import Forecast

@@ -1,1 +1,5 @@
-"""A simulated plant, and days of demand for it to serve."""
+"""A simulated plant. It optimises nothing, and shares only the gas and the machines' curves with the planner."""
+
+
+class PlantError(Exception):
+    """The plant cannot be simulated. The text names the cause."""

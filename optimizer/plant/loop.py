@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 
-import numpy as np
-
 from optimizer.plant.simulator import Plant
 from schemas.forecast import Forecast
 from schemas.recommendation import Action, Recommendation
@@ -27,11 +25,11 @@ def closed_loop(
     plant: Plant, interval: timedelta, advise: Callable[[State, Forecast], Recommendation]
 ) -> Iterator[Tick]:
     """Endless. A forecast that is new has the state's time as its issue time."""
-    random, forecast, begun = np.random.default_rng(0), None, list[Action]()
+    forecast, begun = None, list[Action]()
     while True:
         state = plant.measure()
         if forecast is None or state.time >= forecast.issued_at + _FORECAST_INTERVAL:
-            forecast = plant.day.forecast(state.time, random)
+            forecast = plant.demand.forecast(state.time)
         plan = advise(state, forecast)
         yield Tick(state, forecast, plan, begun)
         plant.follow(plan)

@@ -1,91 +1,125 @@
-"""A plant that obeys the nonlinear equations, with a dispatcher who carries out each action at its start time."""
+"""The plant: pipes, elements and their controllers, a dispatcher, meters, and the demand around them."""
 
-from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from math import ceil
+from typing import Any
 
 import numpy as np
 
-from optimizer.clock import NoPlanError
-from optimizer.lp.settings import BITS, Region
-from optimizer.plant.day import Day
-from optimizer.problem.problem import state_of
-from optimizer.problem.transitions import transition_span
-from optimizer.scenarios.steady import at_rest, settle
-from optimizer.station.network import REGULATOR_SETTINGS
+from optimizer.plant.controllers import Controllers
+from optimizer.plant.demand import Demand
+from optimizer.plant.dispatcher import Dispatcher, Habit
+from optimizer.plant.mesh import Mesh
+from optimizer.plant.meters import NOISY, Meters
+from optimizer.plant.outside import usual_flows
+from optimizer.plant.solver import Solver
+from optimizer.plant.start import Starter, Steady, first_lineup
+from optimizer.plant.tally import Tally
 from schemas.recommendation import Action, Recommendation
-from schemas.state import State, Transition, UnitId
+from schemas.setpoints import Setpoints
+from schemas.state import State
 
-
-@dataclass(frozen=True)
-class Noise:
-    """Standard deviations of the meters."""
-
-    pressure_bar: float = 0.02
-    flow_share: float = 0.003
+_STEP, _SHORT_STEP = timedelta(seconds=90), timedelta(seconds=30)
 
 
 class Plant:
-    def __init__(self, day: Day, seed: int = 0, noise: Noise = Noise()) -> None:
-        self.day, self.network, self.time = day, day.network, day.start
-        self.transition: Transition | None = None
-        self.tripped: list[UnitId] = []
-        self._noise, self._random = noise, np.random.default_rng(seed)
-        self._actions: list[Action] = []
-        pressures, inflows = day.demand([self.time])
-        start = at_rest(self.network, day.first_mode, float(pressures.mean()))
-        first = settle(self.network, start, Region.open(self.network, np.array([day.first_mode])), pressures, inflows)
-        if first is None:
-            raise NoPlanError(f"the plant cannot start in mode {self.mode_name(day.first_mode)}")
-        self.point = first.point(0)
+    """`friction` is a factor on that of the pipes. `seed` is for the meters."""
 
-    def mode_name(self, mode: int | None = None) -> str:
-        return self.network.mode_ids[self.point.mode if mode is None else mode]
+    def __init__(
+        self,
+        demand: Demand,
+        start: Steady | State | None = None,
+        dispatcher: Habit = "prompt",
+        meters: Meters = NOISY,
+        seed: int = 0,
+        friction: float = 1.0,
+    ) -> None:
+        self.demand, self.station = demand, demand.station
+        start = start.for_station(self.station) if isinstance(start, State) else start or Steady()
+        self._meters, self._random, self.dispatcher = meters, np.random.default_rng(seed), Dispatcher(dispatcher)
+        self._mesh = mesh = Mesh(self.station, usual_flows(demand), friction)
+        self.lineup = lineup = first_lineup(demand, start)
+        self.controllers, self._solver = Controllers(mesh, lineup), Solver(mesh)
+        starter = Starter(mesh, demand, lineup, self.controllers, self._solver)
+        self._gas, self._outside = (
+            starter.reported(start) if isinstance(start, State) else starter.steady(start.pressures)
+        )
+        self.tally = Tally(mesh, lineup.running_units())
+        self._positions: object = None
+
+    @property
+    def time(self) -> datetime:
+        return self.lineup.time
+
+    @property
+    def line_pack(self) -> float:
+        """The gas between the boundaries, in 1000 m³."""
+        mesh = self._mesh
+        return float(mesh.gas_in(mesh.volume, mesh.density(self._gas.pressure))[: mesh.inside].sum())
 
     def follow(self, plan: Recommendation) -> None:
+        """The controllers get the plan's setpoints, and the dispatcher its actions."""
+        self.controllers.receive(Setpoints.from_plan(self.station, plan))
         if plan.steps:
-            self._actions = [action for action in plan.actions if not action.under_way]
+            self.dispatcher.read(plan.actions)
 
     def advance(self, duration: timedelta) -> list[Action]:
         """Run on, and return the actions that were begun meanwhile."""
-        network, now = self.network, self.time + duration
-        mode, settings, begun = self._mode_at(self.point.mode, self.time), self.point.settings.copy(), []
-        for action in [action for action in self._actions if action.start_time <= now]:
-            self._actions.remove(action)
-            start = max(action.start_time, self.time)
-            if action.kind == "regulator_change":
-                for move in action.elements:
-                    position = list(network.station.regulators).index(move.element)
-                    settings[position] = REGULATOR_SETTINGS.index(move.to_setting)
-            elif self.mode_name(mode := self._mode_at(mode, start)) == action.from_mode:
-                self.transition = Transition(from_mode=action.from_mode, to_mode=action.to_mode, started_at=start)
-            else:
-                continue
-            begun.append(action)
+        lineup, end = self.lineup, self.time + duration
+        begun = self.dispatcher.act(lineup)
+        while (start := self.time) < end:
+            switch = min([*lineup.events, *self.dispatcher.events, end + _STEP])
+            # A step has the settings of its end, so one that ends in a switch must be short.
+            left = min(switch - _SHORT_STEP if switch - start > _SHORT_STEP else switch, end) - start
+            lineup.move_on(start + left / ceil(left / (_SHORT_STEP if lineup.travelling else _STEP)))
+            begun += self.dispatcher.act(lineup)
+            self._flow_since(start)
+        self.tally.add_up_energy()
+        return begun
 
-        free = Region.open(network, np.array([self._mode_at(mode, now)]))
-        held = free.settings.copy()
-        regulators = slice(len(network.regulators))
-        held[0, regulators] &= BITS[settings[regulators]]
-        # A regulator leaves its setting only if the mode forbids it, or nothing can flow as it is.
-        for region in (replace(free, settings=np.where(held > 0, held, free.settings)), free):
-            if solution := settle(network, self.point, region, *self.day.demand([now]), duration / timedelta(hours=1)):
-                self.point, self.time = solution.point(0), now
-                return begun
-        raise NoPlanError(f"the plant has no state in mode {self.mode_name(int(free.modes[0]))}")
+    def true_state(self) -> State:
+        mesh, gas, lineup, station = self._mesh, self._gas, self.lineup, self.station
+        # Half of a pipe's first and last cell is stored at its nodes, but lies between its meters.
+        packed_in, packed_out = gas.packing[mesh.arc_ends.T] * mesh.end_volume
+        ends = zip(
+            (gas.flow[: len(mesh.arc)] + packed_in).tolist(),
+            (gas.flow[mesh.last_cell] - packed_out).tolist(),
+            strict=True,
+        )
+        mode, travelling = lineup.reported_mode(), lineup.travelling
+        elements = {name: None if name in travelling else lineup.settings[name] for name in station.switched_elements}
+        regulators: dict[str, Any] = {name: lineup.settings[name] for name in station.regulators}
+        return State(
+            station=station.id,
+            time=self.time,
+            operation_mode=mode,
+            elements=None if mode else elements,
+            regulators=regulators,
+            pressures=dict(zip(mesh.node, gas.pressure.tolist(), strict=False)),
+            flows={
+                name: both if mesh.end_volume[a] else both[0]
+                for (name, a), both in zip(mesh.arc.items(), ends, strict=True)
+            },
+            inflows=dict(zip(station.boundaries, mesh.inflows(gas.flow, gas.supply).tolist(), strict=True)),
+            transition=lineup.transition,
+            tripped_units=list(lineup.tripped),
+        )
 
     def measure(self) -> State:
-        point, normal = self.point, self._random.normal
-        gain = 1 + normal(0, self._noise.flow_share, len(point.flow_in))
-        read = replace(
-            point,
-            pressure=(point.pressure + normal(0, self._noise.pressure_bar, len(point.pressure))).round(3),
-            flow_in=(point.flow_in * gain).round(2),
-            flow_out=(point.flow_out * gain).round(2),
-        )
-        facts = {"transition": self.transition, "tripped_units": list(self.tripped)}
-        return state_of(self.network, read, self.time).model_copy(update=facts)
+        return self._meters.read(self.station, self.true_state(), self._random)
 
-    def _mode_at(self, mode: int, time: datetime) -> int:
-        if self.transition and time >= transition_span(self.network.station, self.transition)[0]:
-            return self.network.mode_index[self.transition.to_mode]
-        return mode
+    def _flow_since(self, start: datetime) -> None:
+        mesh, lineup, gas, seconds = self._mesh, self.lineup, self._gas, (self.time - start).total_seconds()
+        if (
+            positions := (*lineup.settings.values(), *lineup.tripped, lineup.travelling and self.time)
+        ) != self._positions:
+            self._positions, self._passages = positions, lineup.passages(mesh)
+            self.tally.count_units(lineup.running_units())
+        # A nomination that begins as this step ends belongs to the next.
+        truth = self.demand.truth(self.time - timedelta.resolution)
+        controls = self.controllers.controls(self.time, gas.pressure)
+        supplies = self._outside.supplies(truth, mesh.inflows(gas.flow, gas.supply))
+        self._gas = gas = self._solver.step(gas, seconds, self._passages, controls, supplies)
+        self.tally.record(
+            self.time, seconds / 3600, gas, float(mesh.inflows(gas.flow, gas.supply).sum()), controls, truth
+        )

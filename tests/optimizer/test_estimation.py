@@ -4,10 +4,10 @@ from pytest import approx
 from benchmarks.cases import Case
 from benchmarks.generator import START
 from benchmarks.twin import sparsely_metered
-from gastwin.demo.example import example_day
+from gastwin.demo.scenario import example_scenario
 from optimizer.estimation import estimate_state
 from optimizer.planner import check
-from optimizer.plant.simulator import Noise, Plant
+from optimizer.plant.meters import EXACT, Meters
 from tests.support import small
 from tests.support.small import BOOSTING, alarms, forecast, planned, state
 
@@ -15,13 +15,13 @@ STATION = small.station()
 
 
 @pytest.fixture(scope="module")
-def day(example):
-    return example_day(example, START)
+def day():
+    return example_scenario(START)
 
 
-def estimate(day, change, noise=Noise(0, 0)):  # noqa: B008
-    measured = Plant(day, noise=noise).measure()
-    return measured, estimate_state(day.network.station, change(measured), day.pattern)
+def estimate(day, change, meters=EXACT):
+    measured = day.plant(meters=meters).measure()
+    return measured, estimate_state(day.station, change(measured), day.nominations)
 
 
 def reading(field, **values):
@@ -54,13 +54,13 @@ def test_positions_that_match_no_mode_name_the_nearest_and_planning_goes_on(posi
 
 
 def test_a_complete_noisy_state_is_kept_as_it_is(day):
-    measured, result = estimate(day, lambda measured: measured, Noise(0.1, 0.01))
+    measured, result = estimate(day, lambda measured: measured, Meters(0.1, 0.01))
     assert (result.state.pressures, result.state.flows, result.alarms) == (measured.pressures, measured.flows, [])
 
 
 def test_boundary_meters_give_the_rest_and_what_they_do_not_is_said(day):
     measured, result = estimate(
-        day, lambda measured: sparsely_metered(day.network.station, measured).model_copy(update={"regulators": {}})
+        day, lambda measured: sparsely_metered(day.station, measured).model_copy(update={"regulators": {}})
     )
     for node in ("north_header", "south_header", "town_header"):
         assert result.state.pressures[node] == approx(measured.pressures[node], abs=0.003)
@@ -88,7 +88,7 @@ def test_a_pressure_that_nothing_determines_is_named(day):
     ],
 )
 def test_a_meter_that_contradicts_the_rest_is_named_and_set_aside(day, field, element, value):
-    measured, result = estimate(day, reading(field, **{element: value}), Noise())
+    measured, result = estimate(day, reading(field, **{element: value}), Meters())
     assert [(alarm.code, alarm.element) for alarm in result.alarms] == [("meter_set_aside", element)]
     assert getattr(result.state, field)[element] == approx(
         getattr(measured, field)[element], abs=0.1 if field == "pressures" else 10
@@ -103,9 +103,9 @@ def test_of_two_meters_that_contradict_only_each_other_both_are_named(day):
     )
 
 
-def test_a_state_that_contradicts_its_mode_is_still_planned_from(day, example):
-    wrong = Plant(day).measure().model_copy(update={"operation_mode": "shut"})
-    plan = planned(example, wrong, day.pattern)
+def test_a_state_that_contradicts_its_mode_is_still_planned_from(day):
+    wrong = day.plant().measure().model_copy(update={"operation_mode": "shut"})
+    plan = planned(day.station, wrong, day.nominations)
     assert plan.status == "degraded" and plan.steps
 
 

@@ -1,15 +1,12 @@
 import re
 from itertools import product
 
-import numpy as np
 import pytest
 
 from benchmarks.cases import REFERENCE, gaslib_station
 from benchmarks.generator import START
+from gastwin.demo.scenario import invented_scenario
 from optimizer.planner import check, plan
-from optimizer.plant.day import day_for
-from optimizer.plant.simulator import Plant
-from optimizer.station.network import network_of
 from schemas.errors import InputError
 from schemas.files import read_station
 from schemas.gaslib import import_gaslib
@@ -35,8 +32,8 @@ def eleven(reference):
 @pytest.mark.parametrize(("net", "around", "cdf"), STATIONS or [(None, None, None)])
 def test_every_compressor_station_imports_and_gets_a_plan(reference, net, around, cdf):
     station = import_gaslib(net, around, cdf=cdf).station
-    plant = Plant(day_for(network_of(station), START))
-    inputs = plant.measure(), plant.day.forecast(START, np.random.default_rng(0))
+    plant = invented_scenario(station, START).plant()
+    inputs = plant.measure(), plant.demand.forecast(START)
     recommendation = plan(station, *inputs)
     assert len(recommendation.steps) == 12 and check(station, *inputs, recommendation).passed
 
