@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from optimizer.problem.grid import time_grid
-from optimizer.problem.problem import state_of
 from optimizer.scenarios.duties import Duty, find_duty
 from optimizer.station.network import network_of
+from optimizer.station.snapshots import state_of
 from schemas.forecast import Forecast, Outage
 from schemas.state import State
 from schemas.station import Station

@@ -6,12 +6,11 @@ from benchmarks.cases import Case, a_minute_later
 from benchmarks.harness import Row
 from optimizer.clock import Clock
 from optimizer.lp.program import Program
-from optimizer.lp.settings import Region
+from optimizer.lp.region import Region
 from optimizer.methods.warm_start import shifted_choices
 from optimizer.options import PlanOptions
 from optimizer.planner import plan
-from optimizer.problem.cost import total_cost
-from optimizer.problem.problem import build_problem
+from optimizer.problem.building import build_problem
 from optimizer.station.network import network_of
 from schemas.forecast import Forecast
 from schemas.recommendation import Recommendation
@@ -57,6 +56,6 @@ def leak_free_cost(
     """The cost of a plan's choices in a linear program, where no tolerance lets gas through a closed valve."""
     problem = build_problem(station, state, forecast, horizon)
     program, choices = Program(problem, Clock(), storage=True, moves=True), shifted_choices(problem, planned)
-    if choices is None or program.solve(Region.of(problem.network, choices)) == float("inf"):
+    if choices is None or not program.solve(Region.of(problem.network, choices)).optimal:
         return None
-    return total_cost(problem, program.solution(choices, program.values()))
+    return problem.costs.total(program.solution(choices, program.values()))

@@ -1,4 +1,4 @@
-"""The time budget of one plan, and where it went."""
+"""The time budget of one plan, where it went, and the ways in which planning can end without a plan."""
 
 import math
 import time
@@ -16,6 +16,17 @@ class OutOfTimeError(NoPlanError):
         super().__init__("the time limit passed before any valid plan was found")
 
 
+class InfeasibleError(NoPlanError):
+    """It is proven that limits conflict."""
+
+
+class SolverFailedError(NoPlanError):
+    """The solver neither solved a program nor proved it infeasible."""
+
+    def __init__(self) -> None:
+        super().__init__("the solver failed, so a plan may well exist")
+
+
 class Clock:
     def __init__(self, limit_s: float | None = None, on_stage: Callable[[str], None] | None = None) -> None:
         self._started = time.perf_counter()
@@ -24,6 +35,8 @@ class Clock:
         self._running: list[str] = []
         self.stages: dict[str, float] = {}
         self.timed_out = False
+        self.failures = 0
+        """Programs on which the solver failed."""
 
     @property
     def elapsed(self) -> float:

@@ -8,8 +8,9 @@ import networkx as nx
 import numpy as np
 
 from optimizer.compressors.ranges import unusable_configurations
-from optimizer.lp.settings import Region
+from optimizer.lp.region import Region
 from optimizer.lp.step import StepSolver
+from optimizer.problem.costs.shapes import StepDemand
 from optimizer.scenarios.duties import usual_pressure
 from optimizer.scenarios.steady import at_rest, frictionless_solver
 from optimizer.station.network import Network, network_of
@@ -80,7 +81,6 @@ def _unused(station: Station) -> Iterator[Finding]:
 def _modes(network: Network) -> Iterator[Finding]:
     start = at_rest(network, 0, usual_pressure(network))
     solver = frictionless_solver(network, start)
-    solver.program.ignore_pressure_demand()
     impossible, idle = [], []
     for mode in np.flatnonzero(network.mode_usable).tolist():
         if (carries := _carries_flow(solver, mode)) is None:
@@ -100,11 +100,12 @@ def _modes(network: Network) -> Iterator[Finding]:
 def _carries_flow(solver: StepSolver, mode: int) -> bool | None:
     """None if the mode has no steady state at all."""
     network, region = solver.network, solver.region_of(mode)
-    pressures, feasible = np.zeros(len(network.boundary_ids)), False
+    pressures, feasible = np.full(len(network.boundary_ids), np.inf), False
     for direction in np.flatnonzero(network.mode_directions[mode]):
         only = Region(region.modes, np.arange(len(network.direction_ids))[None] == direction, region.settings)
         inflows = _TRIAL_FLOW * (network.group_members @ (network.entries[direction] * 1.0 - network.exits[direction]))
-        if solution := solver.solve(only, pressures, inflows).solution:
+        demand = StepDemand(np.append(-pressures, inflows), np.append(pressures, inflows), np.zeros(0))
+        if solution := solver.solve(only, demand).solution:
             feasible = True
             if np.abs(solution.inflow).max() > 1e-3:
                 return True

@@ -1,7 +1,7 @@
 """HiGHS settings and outcomes, in one place."""
 
 from enum import Enum, auto
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 
@@ -16,6 +16,17 @@ class Outcome(Enum):
     """The cost is certain to exceed the bound that was set."""
     TIME_LIMIT = auto()
     FAILED = auto()
+    """Nothing is known."""
+
+
+class Solved(NamedTuple):
+    outcome: Outcome
+    cost: float
+    """What is proven: the optimum, or else a lower bound. Only infeasibility makes it infinite."""
+
+    @property
+    def optimal(self) -> bool:
+        return self.outcome is Outcome.OPTIMAL
 
 
 _STATUS = highspy.HighsModelStatus

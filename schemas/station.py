@@ -167,7 +167,7 @@ class Station(Document):
         limited = [name for name in entries if name in exits and self.boundaries[name].exit_pressure_max is not None]
         if len(limited) > _MOST_UNLISTED_CHOICES:
             raise InputError(f"flow_directions: list them, since {len(limited)} two-way boundaries have an exit limit")
-        directions = {}
+        directions: dict[str, FlowDirection] = {}
         for size in range(len(limited) + 1):
             for never_exits in combinations(limited, size):
                 name = f"any_{len(directions) + 1}" if limited else "any"

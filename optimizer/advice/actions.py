@@ -6,7 +6,7 @@ import numpy as np
 
 from optimizer.advice.reasons import Reasons
 from optimizer.problem.problem import Problem
-from optimizer.station.network import REGULATOR_SETTINGS
+from optimizer.station.elements.regulator import REGULATOR_SETTINGS
 from optimizer.station.solution import Solution
 from schemas.recommendation import Action, Move
 from schemas.state import UnitId

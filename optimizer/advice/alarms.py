@@ -5,12 +5,13 @@ from datetime import datetime
 
 import numpy as np
 
-from optimizer.advice.misses import Misses, runs
+from optimizer.advice.misses import Misses
 from optimizer.advice.wording import clock_time
+from optimizer.methods.phases import runs
 from optimizer.problem.problem import Problem
 from optimizer.problem.transitions import transition_span
 from optimizer.station.solution import Solution
-from optimizer.station.tolerances import NOISE_SIGMAS
+from optimizer.station.tolerances import NOISE_SIGMAS, allowed_flow_gap
 from schemas.base import format_time
 from schemas.forecast import Forecast
 from schemas.gas import Array
@@ -30,9 +31,8 @@ def forecast_alarms(forecast: Forecast, now: datetime, horizon_end: datetime) ->
         message = f"The forecast begins only at {format_time(first)}. The plan uses its first values."
         yield Alarm(code=AlarmCode.FORECAST_EXPIRED, severity="warning", message=message, time=first)
     elif last < horizon_end:
-        message = (
-            f"The forecast ends at {clock_time(last)}. The plan holds its last values until {clock_time(horizon_end)}."
-        )
+        ends, until = clock_time(last, now), clock_time(horizon_end, now)
+        message = f"The forecast ends at {ends}. The plan holds its last values until {until}."
         yield Alarm(code=AlarmCode.FORECAST_SHORT, severity="info", message=message, time=last, until=horizon_end)
 
 
@@ -103,7 +103,7 @@ def time_limit_alarms(timed_out: bool, rough: bool) -> Iterator[Alarm]:
 
 
 def demand_alarms(problem: Problem, solution: Solution) -> Iterator[Alarm]:
-    misses = Misses.of(problem.network, solution, problem.pressure_demand, problem.flow_demand)
+    misses = Misses.of(problem.network, solution, problem.demand)
     severity = misses.severity
     for column in np.flatnonzero((severity > 1).any(axis=0)).tolist():
         for run in runs(severity[:, column] > 1):
@@ -119,13 +119,45 @@ def demand_alarms(problem: Problem, solution: Solution) -> Iterator[Alarm]:
             )
 
 
+def imbalance_alarms(problem: Problem) -> Iterator[Alarm]:
+    imbalance, leaving = problem.demand.imbalance, np.nansum(problem.demand.inflows.clip(max=0), axis=1)
+    if len(steps := np.flatnonzero(np.abs(imbalance) > allowed_flow_gap(problem.network, leaving))):
+        worst = float(imbalance[np.abs(imbalance).argmax()])
+        message = (
+            f"The nominations do not balance {_period(problem, slice(steps[0], steps[-1] + 1))}: at worst, "
+            f"{abs(worst):.0f} × 1000 m³/h {'more' if worst > 0 else 'less'} enters than leaves. "
+            "The station has no pipeline to store gas, so the plan serves the exits and the entries follow."
+        )
+        first, last = problem.times[steps[0]], problem.times[steps[-1]]
+        yield Alarm(
+            code=AlarmCode.IMBALANCE,
+            severity="warning",
+            message=message,
+            time=first,
+            until=last,
+            amount=round(worst, 3),
+        )
+
+
+def refinement_alarms(cause: str | None) -> Iterator[Alarm]:
+    if cause:
+        message = f"This plan holds in the linear model only, and may overload a unit: {cause}."
+        yield Alarm(code=AlarmCode.REFINEMENT_FAILED, severity="critical", message=message)
+
+
+def solver_alarms(after_failure: bool) -> Iterator[Alarm]:
+    if after_failure:
+        message = "The solver failed on the choices that looked best. This plan is valid, but a better one may exist."
+        yield Alarm(code=AlarmCode.SOLVER_FAILED, severity="warning", message=message)
+
+
 def limit_alarms(problem: Problem, solution: Solution) -> Iterator[Alarm]:
     """Pressure limits that had to give way."""
     network, pressure = problem.network, solution.pressure
     highest = np.tile(network.pressure_max, (problem.steps, 1))
     exit_limits = np.where(network.exits[solution.choices.directions], network.exit_pressure_max, np.inf)
     highest[:, network.boundary_nodes] = np.minimum(highest[:, network.boundary_nodes], exit_limits)
-    ratings = np.array([getattr(arc, "pressure_difference_max_bar", None) for arc in network.arcs], dtype=float)
+    ratings = np.array([element.rating for element in network.elements], dtype=float)
     across = np.abs(pressure[:, network.tail] - pressure[:, network.head])
     for names, excess, words in (
         (network.node_ids, pressure - highest, "The pressure at {} stays above its limit"),
@@ -153,5 +185,5 @@ def _relaxed(problem: Problem, element: str, excess: Array, words: str) -> Itera
 
 
 def _period(problem: Problem, run: slice) -> str:
-    first, last = problem.times[run.start], problem.times[run.stop - 1]
-    return f"at {clock_time(first)}" if first == last else f"from {clock_time(first)} to {clock_time(last)}"
+    first, last = (clock_time(problem.times[step], problem.now) for step in (run.start, run.stop - 1))
+    return f"at {first}" if first == last else f"from {first} to {last}"

@@ -23,19 +23,18 @@ def changes_since(previous: Recommendation | None, actions: list[Action], now: d
             old.remove(twin)
             del new[index]
             if not (same_time or action.under_way):
-                message = (
-                    f"Moved from {clock_time(twin.start_time)} to {clock_time(action.start_time)}: {headline(action)}."
-                )
+                before, after = clock_time(twin.start_time, now), clock_time(action.start_time, now)
+                message = f"Moved from {before} to {after}: {headline(action)}."
                 changes.append(
                     Change(
                         kind="moved", message=message, time=min(twin.start_time, action.start_time), action_index=index
                     )
                 )
     for index, action in new.items():
-        message = f"New at {clock_time(action.start_time)}: {headline(action)}."
+        message = f"New at {clock_time(action.start_time, now)}: {headline(action)}."
         changes.append(Change(kind="added", message=message, time=action.start_time, action_index=index))
     for action in old:
-        message = f"No longer needed at {clock_time(action.start_time)}: {headline(action)}."
+        message = f"No longer needed at {clock_time(action.start_time, now)}: {headline(action)}."
         changes.append(Change(kind="dropped", message=message, time=action.start_time))
     return sorted(changes, key=lambda change: change.time)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from optimizer.station.network import Network
-from optimizer.station.tolerances import allowed_gaps
+from optimizer.station.tolerances import allowed_flow_gap
 from schemas.recommendation import Alarm, AlarmCode, Gap, Recommendation, Snapshot
 
 # Both the plan and the measurement may be off by a tolerance.
@@ -16,7 +16,8 @@ def gap_to_plan(network: Network, current: Snapshot, previous: Recommendation | 
         return None, []
     planned = [previous.current, *previous.steps]
     before = [snapshot for snapshot in planned if snapshot.time <= current.time][-1:]
-    after = [snapshot for snapshot in planned if snapshot.time >= current.time][:1]
+    # On pipelines a step has its mean flows, which a plant on the mark may already have left.
+    after = [snapshot for snapshot in planned if snapshot.time >= current.time][: 1 + bool(network.pipelines)]
     if not after or any(snapshot.inflows.keys() != current.inflows.keys() for snapshot in before + after):
         return None, []
     measured, *ends = (
@@ -31,7 +32,10 @@ def gap_to_plan(network: Network, current: Snapshot, previous: Recommendation | 
     expected = np.clip(measured, np.min(ends, axis=0), np.max(ends, axis=0))
     gaps, count = measured - expected, len(network.boundary_ids)
     alarms = []
-    for column in np.flatnonzero(np.abs(gaps) > _LARGE * allowed_gaps(network, expected)).tolist():
+    allowed = np.append(
+        np.full(count, network.station.tolerances.pressure_bar), allowed_flow_gap(network, expected[count:])
+    )
+    for column in np.flatnonzero(np.abs(gaps) > _LARGE * allowed).tolist():
         element = [*network.boundary_ids, *network.group_ids][column]
         what, unit, digits = ("pressure", "bar", 2) if column < count else ("inflow", "× 1000 m³/h", 0)
         found, foreseen = (f"{values[column]:.{digits}f} {unit}" for values in (measured, expected))

@@ -1,14 +1,14 @@
 """Why a switch is recommended: what would happen if the station stayed as it is."""
 
-from functools import cached_property
+from datetime import datetime
 
 import numpy as np
 
 from optimizer.advice.misses import Misses
+from optimizer.advice.staying import Course, Staying, sampled
 from optimizer.advice.wording import clock_time
-from optimizer.clock import Clock
-from optimizer.lp.settings import BITS, Region
-from optimizer.lp.step import StepSolver
+from optimizer.lp.basis import Basis
+from optimizer.lp.region import Region, bits_of
 from optimizer.problem.problem import Problem
 from optimizer.station.solution import Point, Solution
 from schemas.forecast import Forecast
@@ -17,33 +17,47 @@ from schemas.state import State
 
 # Looking at every step of a fine grid would take longer than the plan.
 _MOST_STEPS_TRIED = 8
-# Per hour: a hundredth of a bar.
-_ROUGH = 10.0
 
 
 class Reasons:
     def __init__(
-        self, problem: Problem, solution: Solution, state: State, forecast: Forecast, same_as: Recommendation | None
+        self,
+        problem: Problem,
+        solution: Solution,
+        basis: Basis | None,
+        state: State,
+        forecast: Forecast,
+        same_as: Recommendation | None,
     ) -> None:
         """The reasons of `same_as` are kept: it is an earlier plan with these choices, and all but these inputs."""
         self._known = (
             {(action.kind, action.switch_time): action.reason for action in same_as.actions} if same_as else {}
         )
         self._problem, self._solution, self._state, self._forecast = problem, solution, state, forecast
-        self._planned = Misses.of(problem.network, solution, problem.pressure_demand, problem.flow_demand)
+        self._planned = Misses.of(problem.network, solution, problem.demand).severity
+        self._staying = Staying(problem, solution, basis)
 
     def for_mode_change(self, step: int, source: int) -> Reason:
         problem, name = self._problem, self._problem.network.mode_ids[source]
         if step == problem.timing.committed_step and problem.transition:
             started = problem.transition.started_at
-            return Reason(kind="under_way", message=f"The transition began at {clock_time(started)}.", time=started)
+            return Reason(kind="under_way", message=f"The transition began at {self._clock(started)}.", time=started)
         if known := self._known.get(("mode_change", problem.times[step])):
             return known
         if (outage := self._outage(step, source)) and not problem.available[step, source]:
             return outage
         region = Region.open(problem.network, np.array([source]))
         stop = next(iter(np.flatnonzero(~problem.available[step:, source]) + step), problem.steps)
-        return self._miss(step, int(stop), region, f"Staying in {name}") or outage or self._saving(step, region)
+        course = self._staying.course(stretch := slice(step, int(stop)), region)
+        phase = slice(step, min(stretch.stop, self._next_switch(step)))
+        # A switch that pays for itself is not made for a miss that comes only after the next one.
+        return (
+            self._miss(course, phase, f"Staying in {name}")
+            or outage
+            or self._energy_saving(course, phase, f"staying in {name}")
+            or self._miss(course, stretch, f"Staying in {name}")
+            or self._small_miss(course, step)
+        )
 
     def for_regulator_change(self, step: int) -> Reason:
         if known := self._known.get(("regulator_change", self._problem.times[step])):
@@ -51,18 +65,23 @@ class Reasons:
         network, choices = self._problem.network, self._solution.choices
         region = Region.open(network, choices.modes[step : step + 1])
         count = len(network.regulators)
-        region.settings[0, :count] &= BITS[self._before(step).settings[:count]]
+        region.settings[0, :count] &= bits_of(self._before(step).settings[:count])
         if not region.settings.all():
             return Reason(kind="limits", message=f"Mode {network.mode_ids[choices.modes[step]]} requires it.")
-        stop = next((t for t, _, _ in self._problem.switches(choices.modes) if t > step), self._problem.steps)
-        return self._miss(step, stop, region, "Leaving the regulators as they are", tries=2) or self._saving(
-            step, region
+        course = self._staying.course(phase := slice(step, self._next_switch(step)), region)
+        return (
+            self._miss(course, phase, "Leaving the regulators as they are", tries=2)
+            or self._energy_saving(course, phase, "leaving the regulators as they are", tries=2)
+            or self._small_miss(course, step)
         )
 
-    @cached_property
-    def _solver(self) -> StepSolver:
-        # With line pack, so that gas which is shut in keeps its pressure.
-        return StepSolver(self._problem.one_step(), Clock(), storage=True)
+    def _next_switch(self, step: int) -> int:
+        return next(
+            (t for t, _, _ in self._problem.switches(self._solution.choices.modes) if t > step), self._problem.steps
+        )
+
+    def _clock(self, time: datetime) -> str:
+        return clock_time(time, self._problem.now)
 
     def _before(self, step: int) -> Point:
         return self._solution.point(step - 1) if step else self._problem.initial
@@ -77,42 +96,68 @@ class Reasons:
         for outage in sorted(self._forecast.outages, key=lambda outage: outage.from_time):
             ahead = outage.until > self._problem.times[step] and outage.from_time <= self._problem.times[-1]
             if ahead and (outage.compressor_station, outage.unit) in running:
-                period = f"from {clock_time(outage.from_time)} until {clock_time(outage.until)}"
+                period = f"from {self._clock(outage.from_time)} until {self._clock(outage.until)}"
                 message = f"Unit {outage.unit} of {outage.compressor_station} is out {period}."
                 return Reason(kind="outage", message=message, element=outage.compressor_station, time=outage.from_time)
         return None
 
-    def _misses(self, step: int, region: Region) -> Misses | None:
-        demand = self._problem.pressure_demand[step : step + 1], self._problem.flow_demand[step : step + 1]
-        solution = self._solver.solve(region, *demand, gap=_ROUGH).solution
-        return Misses.of(self._problem.network, solution, *demand) if solution else None
+    def _worse(self, course: Course, step: int) -> tuple[Misses, np.ndarray] | None:
+        """The misses without the switch, and by how many tolerances each exceeds the plan's."""
+        if (solution := course.at(step)) is None:
+            return None
+        misses = Misses.of(self._problem.network, solution, course.demand[step : step + 1])
+        return misses, misses.severity[0] - self._planned[step]
 
-    def _miss(
-        self, first: int, stop: int, region: Region, staying: str, tries: int = _MOST_STEPS_TRIED
-    ) -> Reason | None:
+    def _miss(self, course: Course, stretch: slice, staying: str, tries: int = _MOST_STEPS_TRIED) -> Reason | None:
         """The first time from which staying would miss demand that the plan meets better."""
-        self._solver.program.set_start(self._before(first))
-        for step in np.unique(np.geomspace(1, stop - first, tries).round().astype(int) - 1 + first).tolist():
-            time = self._problem.times[step]
-            if (misses := self._misses(step, region)) is None:
-                return Reason(kind="limits", message=f"{staying} breaks a limit from {clock_time(time)}.", time=time)
-            worse = misses.severity[0] - self._planned.severity[step]
-            if worse.max() > 1:
-                # Gas that is missing says more than the surplus that it leaves elsewhere.
-                short = misses.amounts[0] * misses.demand[0] < 0
-                column = int(np.where((worse > 1) & short, worse + worse.max(), worse).argmax())
-                message = f"{staying} would leave {misses.describe(0, column)}, from {clock_time(time)}."
-                amount = round(float(misses.amounts[0, column]), 3)
-                return Reason(kind="demand", message=message, element=misses.element(column), time=time, amount=amount)
-        return None
 
-    def _saving(self, step: int, region: Region) -> Reason:
+        def fails(step: int) -> bool:
+            return (found := self._worse(course, step)) is None or bool(found[1].max() > 1)
+
+        steps = range(stretch.start, stretch.stop)
+        step = next(filter(fails, steps if self._problem.rules.pipelines else sampled(stretch, tries)), None)
+        if step is None:
+            return None
+        while step > stretch.start and fails(step - 1):
+            step -= 1
+        time = self._problem.times[step]
+        if (found := self._worse(course, step)) is None:
+            return Reason(kind="limits", message=f"{staying} breaks a limit from {self._clock(time)}.", time=time)
+        misses, worse = found
+        # Gas that is missing says more than the surplus that it leaves elsewhere.
+        short = misses.amounts[0] * misses.wanted[0] < 0
+        column = int(np.where((worse > 1) & short, worse + worse.max(), worse).argmax())
+        message = f"{staying} would leave {misses.describe(0, column)}, from {self._clock(time)}."
+        amount = round(float(misses.amounts[0, column]), 3)
+        return Reason(kind="demand", message=message, element=misses.element(column), time=time, amount=amount)
+
+    def _energy_saving(
+        self, course: Course, phase: slice, staying: str, tries: int = _MOST_STEPS_TRIED
+    ) -> Reason | None:
+        problem, costs = self._problem, self._problem.costs
+        if not costs.charges:
+            return None
+        steps = list(range(phase.start, phase.stop) if problem.rules.pipelines else sampled(phase, tries))
+        found = [course.at(step) for step in steps]
+        if None in found:
+            return None
+        # Each step is like the last one that was looked at.
+        stayed = Solution.join([found[i] for i in np.searchsorted(steps, np.arange(problem.steps), side="right") - 1])
+        extra = sum(c.rates * (c.amounts(stayed) - c.amounts(self._solution)) for c in costs.charges) * problem.hours
+        if (saving := float(extra[: problem.steps - problem.tail][phase].sum())) < costs.moves.setting_change:
+            return None
+        time, amount = problem.times[phase.start], float(f"{saving * costs.unit:.2g}")
+        until = self._clock(problem.times[min(phase.stop, problem.steps - problem.tail - 1)])
+        message = f"It saves energy: until {until}, {staying} would cost about {amount:,.10g} more."
+        return Reason(kind="cost", message=message, time=time, amount=amount)
+
+    def _small_miss(self, course: Course, step: int) -> Reason:
         """No miss would raise an alarm, but small ones add up, as do the moves of operating points."""
-        time, misses = self._problem.times[step], self._misses(step, region)
-        if misses is not None:
-            worse = misses.severity[0] - self._planned.severity[step]
+        time = self._problem.times[step]
+        if found := self._worse(course, step):
+            misses, worse = found
             if worse[column := int(worse.argmax())] > 0.05:
-                message = f"It avoids a small miss: {misses.describe(0, column)} from {clock_time(time)}."
+                message = f"It avoids a small miss: {misses.describe(0, column)} from {self._clock(time)}."
                 amount = round(float(misses.amounts[0, column]), 3)
                 return Reason(kind="cost", message=message, element=misses.element(column), time=time, amount=amount)
         return self._smoother(step)
@@ -129,7 +174,7 @@ class Reasons:
             return self._preparation(step)
         element, amount = network.arc_ids[movers[travel.argmax()]], round(float(travel.max()), 3)
         message = (
-            f"It costs less in moves of operating points: from {clock_time(time)} on, "
+            f"It costs less in moves of operating points: from {self._clock(time)} on, "
             f"flows swing by up to {amount:.0f} × 1000 m³/h in all, at {element}."
         )
         return Reason(kind="cost", message=message, element=element, time=time, amount=amount)
@@ -138,7 +183,7 @@ class Reasons:
         problem, time = self._problem, self._problem.times[step]
         for later, _, target in problem.switches(self._solution.choices.modes):
             if later > step:
-                switch = f"switch to {problem.network.mode_ids[target]} at {clock_time(problem.times[later])}"
+                switch = f"switch to {problem.network.mode_ids[target]} at {self._clock(problem.times[later])}"
                 return Reason(kind="preparation", message=f"It prepares the {switch}.", time=time)
-        message = f"From {clock_time(time)} on, it avoids small misses and moves of pressure that add up."
+        message = f"From {self._clock(time)} on, it avoids small misses and moves of pressure that add up."
         return Reason(kind="cost", message=message, time=time)

@@ -11,9 +11,8 @@ from schemas.recommendation import UnitPoint
 def unit_points(problem: Problem, runs: list[Run]) -> list[list[UnitPoint]]:
     by_step: list[list[UnitPoint]] = [[] for _ in problem.times]
     for run in runs:
-        duties = run.sharing.duties(run.points)
         for name, (inlet, outlet, flow) in run.sharing.unit_points(run.points).items():
-            duty = duties[name]
+            duty = run.duties[name]
             margin = surge_margin(run.sharing.arc.units[name], duty)
             columns = {
                 "inlet_pressure": inlet.round(6),

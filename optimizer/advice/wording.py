@@ -1,17 +1,25 @@
 """Plain words for times and actions."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from schemas.arcs import ACTIVE, BYPASS, CLOSED, OPEN
 from schemas.recommendation import Action, Move
 from schemas.state import UnitId
 
+_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_NEARLY_A_DAY = timedelta(hours=20)
 _VERBS = {OPEN: "open", CLOSED: "close", BYPASS: "bypass", ACTIVE: "regulate with"}
 
 
-def clock_time(time: datetime) -> str:
+def clock_time(time: datetime, now: datetime | None = None) -> str:
+    """With the weekday where the time alone could mean today or tomorrow.
+
+    >>> clock_time(datetime(2026, 1, 16, 9, tzinfo=UTC), now=datetime(2026, 1, 15, 6, tzinfo=UTC))
+    'Fri 09:00 UTC'
+    """
     time = time.astimezone(UTC)
-    return time.strftime("%H:%M:%S UTC" if time.second else "%H:%M UTC")
+    day = f"{_WEEKDAYS[time.weekday()]} " if now and abs(time - now) >= _NEARLY_A_DAY else ""
+    return day + time.strftime("%H:%M:%S UTC" if time.second else "%H:%M UTC")
 
 
 def headline(action: Action) -> str:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from optimizer.check.costs import check_costs, derive_costs
+from optimizer.check.demand import check_held_pressures
 from optimizer.check.hydraulics import check_hydraulics
 from optimizer.check.limits import check_limits
 from optimizer.check.machines import check_machines
@@ -37,9 +38,10 @@ def check_plan(station: Station, state: State, forecast: Forecast, plan: Recomme
     found = [
         *check_hydraulics(table),
         *check_limits(table),
+        *check_held_pressures(table, forecast),
         *check_machines(table),
         *check_schedule(table, forecast),
-        *check_costs(plan, costs),
+        *check_costs(table, costs),
     ]
     relaxed = [violation for violation in found if violation.declared and plan.status == "degraded"]
     return Verdict([violation for violation in found if violation not in relaxed], relaxed, costs["total"])

@@ -6,10 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from optimizer.check.hydraulics import NONLINEAR_TOLERANCE, end_resistances
-from optimizer.check.table import FLOW_TOLERANCE, FLOW_UNIT, PRESSURE_TOLERANCE, PlanTable, Violation, column
+from optimizer.check import laws
+from optimizer.check.hydraulics import end_resistances
+from optimizer.check.table import (
+    FLOW_TOLERANCE,
+    FLOW_UNIT,
+    NONLINEAR_TOLERANCE,
+    PRESSURE_TOLERANCE,
+    PlanTable,
+    Violation,
+    column,
+)
 from optimizer.compressors.ranges import station_ranges
-from optimizer.station import physics
 from schemas.arcs import ACTIVE, BYPASS, CLOSED, OPEN, CompressorStation, Regulator, Valve
 from schemas.gas import Array
 from schemas.recommendation import AlarmCode
@@ -81,7 +89,7 @@ def _check_directions(table: PlanTable) -> Iterator[Violation]:
     excess = np.where(is_exit, table.pressure[[table.node[name] for name in names]] - highest, 0)
     yield from _pressure_limit(table, "exit pressure", names, excess)
     for step, mode, direction in zip(table.plan.steps, table.modes, table.directions, strict=True):
-        if step.flow_direction not in mode.flow_directions:
+        if step.flow_direction not in table.station.directions_of(mode):
             message = f"{step.operation_mode!r} does not allow it"
             yield Violation("flow direction", message, step.flow_direction, step.time)
         for condition in direction.conditions:
@@ -115,9 +123,9 @@ def _check_regulator(table: PlanTable, name: str, arc: Regulator) -> Iterator[Vi
 
 def machine_points(table: PlanTable, name: str, arc: CompressorStation) -> Array:
     """Per step: (inlet pressure, outlet pressure, flow) at the machines, inside the station's losses."""
-    shapes = (physics.drag_shape(d.drag_factor, d.diameter_m) if d else 0.0 for d in (arc.drag_in, arc.drag_out))
+    drags = ((d.drag_factor, laws.area(d.diameter_m)) if d else (0.0, 1.0) for d in (arc.drag_in, arc.drag_out))
     rows = table.rows([name])
-    at_inlet, at_outlet, _ = end_resistances(table, rows, *shapes)
+    at_inlet, at_outlet = end_resistances(table, rows, *drags)
     flow = table.flow_in[rows]
     inlet = table.inlet[rows] - arc.pressure_loss_in_bar - at_inlet * flow
     return np.vstack([inlet, table.outlet[rows] + arc.pressure_loss_out_bar + at_outlet * flow, flow]).T

@@ -1,4 +1,4 @@
-"""For refined physics: the units' reported operating points make up their station's, and lie inside the true curves."""
+"""The units' operating points make up their station's. With refined physics they lie inside the true curves."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ _POWER_TOLERANCE_KW = 1.0
 
 
 def check_machines(table: PlanTable) -> Iterator[Violation]:
-    if not table.refined:
+    if not (table.refined or table.plan.energy_mwh is not None):
         return
     station = table.station
     by_unit: dict[tuple[str, str], dict[int, UnitPoint]] = defaultdict(dict)
@@ -44,7 +44,7 @@ def check_machines(table: PlanTable) -> Iterator[Violation]:
         ).T
         duty = unit_duty(station.gas, station.compressor_stations[name].units[unit_name], inlet, outlet, flow)
         for limit, margin in duty.margins.items():
-            if margin.min() < 0:
+            if table.refined and margin.min() < 0:
                 yield Violation(
                     limit, f"exceeded by {-margin.min():.2%} of the range", label, table.times[steps[margin.argmin()]]
                 )

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from schemas.arcs import CLOSED, Pipe
+from schemas.arcs import CLOSED, OPEN, CheckValve, Pipe
 from schemas.base import format_time
 from schemas.forecast import Forecast
 from schemas.gas import Array
@@ -18,6 +18,7 @@ from schemas.station import Station
 from schemas.units import SECONDS_PER_HOUR, STANDARD_UNITS
 
 PRESSURE_TOLERANCE = 1e-4
+NONLINEAR_TOLERANCE = 0.01
 FLOW_TOLERANCE = 1e-3
 FLOW_UNIT = "× 1000 m³/h"
 
@@ -42,10 +43,11 @@ class PlanTable:
         self.station, self.state, self.plan = station, state, plan
         steps = plan.steps
         self.refined = plan.solver.physics == "refined"
+        self.drop_tolerance = NONLINEAR_TOLERANCE if self.refined else PRESSURE_TOLERANCE
         self.times = [step.time for step in steps]
         self.hours = np.diff([time.timestamp() for time in (state.time, *self.times)]) / SECONDS_PER_HOUR
         self.modes = [station.operation_modes[step.operation_mode] for step in steps]
-        self.directions = [station.flow_directions[step.flow_direction] for step in steps]
+        self.directions = [station.directions[step.flow_direction] for step in steps]
         self.node = {name: row for row, name in enumerate(station.nodes)}
         self.arc = {name: row for row, name in enumerate(station.arcs)}
         self.tail = np.array([self.node[arc.from_node] for arc in station.arcs.values()])
@@ -64,6 +66,9 @@ class PlanTable:
             self.setting[self.arc[name]] = [step.regulators[name] for step in steps]
         for name in station.switched_elements:
             self.setting[self.arc[name]] = [mode.elements.get(name, CLOSED) for mode in self.modes]
+
+        for name in station.arcs_of(CheckValve):
+            self.setting[self.arc[name]] = np.where(abs(self.flow_in[self.arc[name]]) > FLOW_TOLERANCE, OPEN, CLOSED)
 
         measured = np.array([[state.pressures[name]] for name in station.nodes], dtype=float)
         self.measured_inlet, self.measured_outlet = measured[self.tail], measured[self.head]
@@ -105,10 +110,19 @@ def check_structure(station: Station, state: State, forecast: Forecast, plan: Re
     if plan.transition and {plan.transition.from_mode, plan.transition.to_mode} - station.operation_modes.keys():
         yield fault("the transition names an unknown operation mode")
     pipes = station.arcs_of(Pipe).keys()
+    divisions = [
+        {name: (len(line.pressures), len(line.flows)) for name, line in snapshot.pipelines.items()}
+        for snapshot in (plan.current, *plan.steps)
+        if snapshot and plan.rules.pipelines
+    ]
+    if any(division != divisions[0] for division in divisions) or any(
+        a != b for d in divisions[:1] for a, b in d.values()
+    ):
+        yield fault("pipelines: every time needs the same cells, with a flow for each pressure")
     for step in plan.steps:
         if step.operation_mode not in station.operation_modes:
             yield fault(f"unknown operation mode {step.operation_mode!r}", step.time)
-        if step.flow_direction not in station.flow_directions:
+        if step.flow_direction not in station.directions:
             yield fault(f"unknown flow direction {step.flow_direction!r}", step.time)
         for field, given, expected in (
             ("pressures", step.pressures.keys(), station.nodes.keys()),

@@ -5,7 +5,7 @@ Volumetric flow and power depend on the flow only through flow × z. So a range 
 """
 
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
@@ -36,6 +36,13 @@ class OperatingRange:
     def vertices(self, z: float) -> Array:
         return self.polytope.vertices * [1, 1, _FLOW_SCALE / z]
 
+    @cached_property
+    def extent(self) -> Array:
+        """The least and the most of (pressure ratio, flow × z per bar at the inlet), as two rows."""
+        inlet, outlet, flow = self.vertices(1.0).T
+        shares = np.array([outlet, flow]) / inlet
+        return np.array([shares.min(axis=1), shares.max(axis=1)])
+
 
 @dataclass(frozen=True)
 class StationRanges:
@@ -46,7 +53,10 @@ class StationRanges:
 
 
 def station_ranges(station: Station, name: str) -> StationRanges:
-    arc = station.compressor_stations[name]
+    return ranges_of(station.compressor_stations[name], station)
+
+
+def ranges_of(arc: CompressorStation, station: Station) -> StationRanges:
     inlet_min = station.nodes[arc.from_node].pressure_min
     outlet_max = station.nodes[arc.to_node].pressure_max
     if not arc.drag_in:

@@ -1,61 +1,85 @@
-"""The station's steady equations over one vector: pressures, then arc flows, then boundary inflows."""
+"""The station's equations at one time, each with how exactly it holds in a real plant."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from optimizer.station.elements.base import DROP_MAX, DROP_MIN, FLOW_MAX, FLOW_MIN
 from optimizer.station.linearisation import Linearisation
-from optimizer.station.network import Network
-from schemas.arcs import BYPASS, CLOSED, OPEN, ShortPipe
+from optimizer.station.network import Indices, Network
+from optimizer.station.unknowns import Rows, Unknowns
 from schemas.gas import Array
 
-# How exactly each law holds in a real plant, as a standard deviation.
+# Standard deviations.
 _EQUAL_PRESSURE_BAR = 0.002
 _SHARE_OF_DROP = 0.1
 _TIGHT_FLOW = 0.01
-_PRESSURE_CHANGE_BAR_PER_HOUR = 60.0
+ANY_BAR_PER_HOUR, USUAL_BAR_PER_HOUR = 60.0, 10.0
+"""How fast a pipe's pressure may be changing."""
+# How far the last estimate is off, and how far the flows since then have differed from the present ones.
+_HISTORY_BAR, _HISTORY_BAR_PER_HOUR = 0.05, 1.0
+
+
+@dataclass(frozen=True)
+class History:
+    pressure: Array
+    hours: float
 
 
 class Equations:
-    def __init__(self, network: Network, settings: dict[str, str | None]) -> None:
-        self.network = network
-        nodes, arcs = len(network.node_ids), len(network.arcs)
-        self.pressures = slice(0, nodes)
-        self.flows = slice(nodes, nodes + arcs)
-        self.inflows = slice(nodes + arcs, nodes + arcs + len(network.boundary_ids))
-        self.size = self.inflows.stop
+    def __init__(
+        self,
+        network: Network,
+        settings: dict[str, str | None],
+        bar_per_hour: float = ANY_BAR_PER_HOUR,
+        history: History | None = None,
+    ) -> None:
+        self.network, self.unknowns = network, network.cached(Unknowns)
+        self._bar_per_hour, self._history = bar_per_hour, history
+        self._settings = np.array(
+            [
+                0 if len(names) == 1 else names.index(setting) if (setting := settings.get(name)) else -1
+                for name, names in zip(network.arc_ids, network.setting_names, strict=True)
+            ]
+        )
 
-        setting = [settings.get(name) for name in network.arc_ids]
-        closed = [a for a in range(arcs) if setting[a] == CLOSED]
-        level = [a for a, arc in enumerate(network.arcs) if setting[a] in (OPEN, BYPASS) or isinstance(arc, ShortPipe)]
-        self._dropping = np.array([*level, *network.passive, *network.fixed_losses], dtype=np.intp)
-        self._losses = np.array([getattr(network.arcs[a], "pressure_loss_bar", None) or 0.0 for a in self._dropping])
-        self._linear = np.zeros((nodes + len(closed), self.size))
-        self._linear[network.tail, nodes + np.arange(arcs)] = -1
-        self._linear[network.head, nodes + np.arange(arcs)] = 1
-        self._linear[network.boundary_nodes, np.arange(self.size)[self.inflows]] = 1
-        self._linear[nodes + np.arange(len(closed)), nodes + np.array(closed, dtype=np.intp)] = 1
+    def at(self, values: Array, *, gas_has_chosen: bool = True) -> Rows:
+        """Tangent at these values, and divided by their standard deviations."""
+        network, unknowns = self.network, self.unknowns
+        pressure, flow_in, flow_out = unknowns.parts(values)
+        linear = Linearisation.at(network, pressure, flow_in, flow_out, tangent=True)
+        across = pressure[network.tail] - pressure[network.head]
+        settings = self._with_automatic(across, flow_in) if gas_has_chosen else self._settings
+        limits, known = network.limits[np.arange(len(settings)), settings], settings >= 0
+        fixed_flow = np.flatnonzero(known & (limits[:, FLOW_MIN] == 0) & (limits[:, FLOW_MAX] == 0))
+        fixed_drop = np.flatnonzero(known & (limits[:, DROP_MIN] == limits[:, DROP_MAX]))
 
-    def at(self, x: Array) -> tuple[Array, Array]:
-        """The residuals and their Jacobian, each row divided by its standard deviation."""
-        network, arcs = self.network, self._dropping
-        pressure, flow = x[self.pressures], x[self.flows]
-        linear = Linearisation.at(network, pressure, flow, flow)
-        passive = np.isin(arcs, network.passive)
-        friction, gravity = (linear.friction_in + linear.friction_out)[arcs] * passive, linear.gravity[arcs]
-        inlet, outlet = pressure[network.tail[arcs]], pressure[network.head[arcs]]
-        moving = np.abs(flow[arcs]) > network.station.metering.flow_sigma_1000m3_per_h
-        drop = friction * flow[arcs] + self._losses * np.sign(flow[arcs]) * moving
+        friction = (linear.drop[2] * flow_in + linear.drop[3] * flow_out) / 2
+        drop_sigmas = _EQUAL_PRESSURE_BAR + _SHARE_OF_DROP * np.abs(limits[fixed_drop, DROP_MIN] - friction[fixed_drop])
+        # A flow within the meters' noise does not tell an element that sets itself from one that is shut.
+        noise = network.station.metering.flow_sigma_1000m3_per_h * np.isin(fixed_flow, network.automatic)
+        parts = [
+            unknowns.drops(fixed_drop, linear.drop, limits[fixed_drop, DROP_MIN]).over(drop_sigmas),
+            Rows.dense(unknowns.ends[2:3, fixed_flow], 1.0, 0).over(_TIGHT_FLOW + noise),
+        ]
+        per_bar, balance_sigmas = linear.stored[:2].sum(axis=0), np.full(len(pressure), _TIGHT_FLOW)
+        if len(pipes := unknowns.storing):
+            steady = Rows.dense(unknowns.ends[2:, pipes], [[1.0], [-1.0]], 0)
+            parts.append(steady.over(_TIGHT_FLOW + per_bar[pipes] * self._bar_per_hour))
+            if history := self._history:
+                since = unknowns.continuity(linear.stored, linear.gas_at(history.pressure), history.hours)
+                parts.append(
+                    since.over(_TIGHT_FLOW + per_bar[pipes] * (_HISTORY_BAR / history.hours + _HISTORY_BAR_PER_HOUR))
+                )
+        else:
+            # With one flow per pipe, a pipe that is filling or emptying upsets the balance at its ends.
+            for ends in (network.tail, network.head):
+                np.add.at(balance_sigmas, ends, per_bar * self._bar_per_hour / 2)
+        return Rows.stacked(unknowns.balance.over(balance_sigmas), *parts)
 
-        rows, laws = np.arange(len(arcs)), np.zeros((len(arcs), self.size))
-        laws[rows, network.tail[arcs]] = 1 - gravity / 2
-        laws[rows, network.head[arcs]] = -1 - gravity / 2
-        laws[rows, self.flows.start + arcs] = -2 * friction
-        law_residuals = inlet - outlet - drop - gravity * (inlet + outlet) / 2
-        law_sigmas = _EQUAL_PRESSURE_BAR + _SHARE_OF_DROP * np.abs(drop) + self._losses * ~moving
-
-        # A pipe that is filling or emptying upsets the balance at its ends.
-        linear_sigmas = np.full(len(self._linear), _TIGHT_FLOW)
-        for ends in (network.tail, network.head):
-            np.add.at(linear_sigmas, ends, linear.line_pack * _PRESSURE_CHANGE_BAR_PER_HOUR / 2)
-        sigmas = np.concatenate([linear_sigmas, law_sigmas])
-        residuals = np.concatenate([self._linear @ x, law_residuals])
-        return residuals / sigmas, np.vstack([self._linear, laws]) / sigmas[:, None]
+    def _with_automatic(self, across: Array, flow: Array) -> Indices:
+        network, settings = self.network, self._settings.copy()
+        noise = network.station.tolerances.pressure_bar, network.station.metering.flow_sigma_1000m3_per_h
+        for a in network.automatic:
+            settings[a] = network.elements[a].setting_at(across[a], flow[a], *noise)
+        return settings

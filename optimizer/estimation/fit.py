@@ -3,16 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
 
 from optimizer.estimation.equations import Equations
+from optimizer.station.unknowns import Rows
 from schemas.gas import Array
 
 SUSPECT = 5.0
 """Standard deviations from what the other meters say."""
 _MOST_ITERATIONS = 30
-_CONVERGED = 1e-3
+_CONVERGED = 1e-2
 # A meter with less redundancy than this has nothing to be compared with.
 _LEAST_REDUNDANCY = 1e-4
 
@@ -29,28 +30,32 @@ class Fit:
 def is_consistent(equations: Equations, values: Array, sigmas: Array) -> bool:
     """The quick test for a state with every pressure and flow: each equation holds within its meters' noise."""
     metered = ~np.isnan(values)
-    residuals, jacobian = equations.at(np.where(metered, values, 0))
-    testable = ~jacobian[:, ~metered].any(axis=1)
-    variances = 1 + jacobian[:, metered] ** 2 @ sigmas[metered] ** 2
-    return bool((residuals**2 <= SUSPECT**2 * variances)[testable].all())
+    rows = equations.at(values := np.where(metered, values, 0))
+    count = len(rows.constants)
+    testable = np.bincount(rows.rows, ~metered[rows.columns], count) == 0
+    variances = 1 + np.bincount(rows.rows, (rows.coefficients * sigmas[rows.columns]) ** 2, count)
+    return bool((rows.residuals(values) ** 2 <= SUSPECT**2 * variances)[testable].all())
 
 
-def fit(equations: Equations, measured: Array, sigmas: Array, guess: Array, guess_sigmas: Array) -> Fit:
+def fit(
+    equations: Equations, measured: Array, sigmas: Array, guess: Array, guess_sigmas: Array, start: Array | None = None
+) -> Fit:
     """`measured` is NaN where there is no meter. The guess only settles what the meters leave open."""
     metered = ~np.isnan(measured)
     targets = np.where(metered, measured, guess)
     weights = np.where(metered, sigmas, guess_sigmas) ** -2.0
-    values = targets.copy()
+    values = targets.copy() if start is None else start.copy()
+    readings = Rows.dense(np.arange(len(values))[None], 1.0, -targets).over(weights**-0.5)
     for iteration in range(_MOST_ITERATIONS):
-        residuals, jacobian = equations.at(values)
-        sparse = csr_array(jacobian)
-        factor = cho_factor((sparse.T @ sparse).toarray() + np.diag(weights), check_finite=False)
-        step = cho_solve(factor, weights * (targets - values) - sparse.T @ residuals, check_finite=False)
+        rows = Rows.stacked(equations.at(values, gas_has_chosen=iteration > 0 or start is not None), readings)
+        jacobian = rows.matrix(len(values))
+        factor = splu(csc_array(jacobian.T @ jacobian), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
+        step = -factor.solve(jacobian.T @ rows.residuals(values))
         # The weights move with the flows, which can make full steps swing.
         values += step if iteration < _MOST_ITERATIONS // 4 else step / 2
         if np.abs(step / sigmas).max() < _CONVERGED:
             break
-    variances = np.diag(cho_solve(factor, np.eye(len(values)), check_finite=False))
+    variances = np.maximum(np.diag(factor.solve(np.eye(len(values)))), 0)
     redundancy = 1 - variances * weights
     comparable = metered & (redundancy > _LEAST_REDUNDANCY)
     suspicion = np.abs(targets - values) * np.sqrt(weights / np.maximum(redundancy, _LEAST_REDUNDANCY)) * comparable

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimizer.station.network import REGULATOR_SETTINGS, Network
+from optimizer.station.elements.regulator import REGULATOR_SETTINGS
+from optimizer.station.network import Network
 from optimizer.station.tolerances import NOISE_SIGMAS
 from schemas.arcs import CLOSED
 from schemas.errors import quote

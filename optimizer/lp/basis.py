@@ -7,13 +7,12 @@ from itertools import chain
 from typing import Any
 
 import highspy
-import numpy as np
 
 from optimizer.lp.layout import Layout
+from optimizer.lp.machine_rows import NO_ROWS, Key
 from optimizer.station.network import Indices
 from schemas.gas import Array
 
-NO_FACETS = np.zeros(0, dtype=np.intp), np.zeros((0, 4))
 _BASIC = highspy.HighsBasisStatus.kBasic
 
 
@@ -33,7 +32,7 @@ class Basis:
     _row_count: int
     _layout: Layout
     _configured: Indices
-    _facet_rows: Mapping[tuple[int, int, int], tuple[Indices, Array]]
+    _facet_rows: Mapping[Key, tuple[Indices, Array]]
 
     def for_rows(self, count: int) -> Any:
         if count == self._row_count:
@@ -44,7 +43,7 @@ class Basis:
     def by_step(self) -> list[StepBasis]:
         columns, rows, layout, bases = self._statuses.col_status, self._statuses.row_status, self._layout, []
         for step, settings in enumerate(self._configured.tolist()):
-            indices = (self._facet_rows.get((step, c, s), NO_FACETS)[0] for c, s in enumerate(settings))
+            indices = (self._facet_rows.get((step, c, s), (NO_ROWS,))[0] for c, s in enumerate(settings))
             facets: list[Any] = [rows[index[0] : index[-1] + 1] if len(index) else [] for index in indices]
             own_columns = columns[step * layout.columns : (step + 1) * layout.columns]
             bases.append(StepBasis(own_columns, rows[step * layout.rows : (step + 1) * layout.rows], facets))
@@ -57,7 +56,7 @@ def stacked(bases: Sequence[StepBasis], facet_rows: Sequence[Sequence[Indices]],
     rows += [_BASIC] * (row_count - len(rows))
     for basis, indices in zip(bases, facet_rows, strict=True):
         for index, statuses in zip(indices, basis.facets, strict=True):
-            if statuses:
+            if statuses and len(statuses) == len(index):
                 rows[index[0] : index[-1] + 1] = statuses
     return _highs_basis(list(chain.from_iterable(basis.columns for basis in bases)), rows)
 

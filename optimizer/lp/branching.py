@@ -6,18 +6,8 @@ from typing import Any
 import numpy as np
 
 from optimizer.lp.layout import Layout
-from optimizer.lp.settings import (
-    BITS,
-    DROP_MAX,
-    DROP_MIN,
-    FLOW_MAX,
-    FLOW_MIN,
-    INLET_MIN,
-    ONLY_CLOSED,
-    OUTLET_MAX,
-    Region,
-    SettingTables,
-)
+from optimizer.lp.region import ONLY_SHUT, Region, SettingSets
+from optimizer.station.elements.base import DROP_MAX, DROP_MIN, FLOW_MAX, FLOW_MIN, INLET_MIN, OUTLET_MAX
 from optimizer.station.network import Network
 from optimizer.station.solution import Choices
 from schemas.gas import Array
@@ -25,9 +15,6 @@ from schemas.gas import Array
 TOLERANCE = 1e-7
 # Flow counts for this much less than pressure, as it does in the default slack weights.
 _FLOW_WEIGHT = 0.1
-# Both per set of settings, as bits.
-_OUTSIDE = np.where(np.arange(8)[:, None] & BITS > 0, 0.0, np.inf)
-_SEVERAL = (np.bitwise_count(np.arange(8)) > 1).astype(float)[:, None]
 
 
 @dataclass(frozen=True)
@@ -47,10 +34,10 @@ class Misfits:
         # This runs after every solve, and on small arrays `take` and `dot` are quicker than indexing and `@`.
         misfits = np.maximum(values.take(rules.columns, axis=1).dot(rules.rows) - rules.limits, 0).dot(rules.choices)
         count = len(network.direction_ids)
-        settings = misfits[:, count:].reshape(len(values), len(network.free_arcs), 3)
+        settings = misfits[:, count:].reshape(len(values), len(network.free_arcs), network.most_free_settings)
         # The program enforces a choice that is the only one left; any excess there is elastic.
         directions = misfits[:, :count] * (region.directions.sum(axis=1, keepdims=True) > 1)
-        within = settings * _SEVERAL.take(region.settings, axis=0) + _OUTSIDE.take(region.settings, axis=0)
+        within = settings * rules.several.take(region.settings, axis=0) + rules.outside.take(region.settings, axis=0)
         return cls(np.where(region.directions, directions, np.inf), within, settings)
 
     def nearest(self, region: Region) -> Choices:
@@ -61,8 +48,11 @@ class _Rules:
     """Every inequality that some direction or setting imposes, and which of those impose it."""
 
     def __init__(self, network: Network, layout: Layout) -> None:
-        count = len(network.direction_ids)
-        total = count + 3 * len(network.free_arcs)
+        count, sets, most = len(network.direction_ids), network.cached(SettingSets), network.most_free_settings
+        total = count + most * len(network.free_arcs)
+        # Both per set of settings.
+        self.outside = np.where(sets.members, 0.0, np.inf)
+        self.several = (sets.members.sum(axis=1, keepdims=True) > 1).astype(float)
         rules: list[tuple[list[tuple[int, float]], float, Any]] = []
         for b, node in enumerate(network.boundary_nodes):
             rules.append(([(layout.inflow[b], _FLOW_WEIGHT)], 0, np.flatnonzero(~network.entries[:, b])))
@@ -71,9 +61,9 @@ class _Rules:
                 ([(layout.pressure[node], 1)], network.exit_pressure_max[b], np.flatnonzero(network.exits[:, b]))
             )
         rules += [(list(zip(layout.inflow, _FLOW_WEIGHT * row, strict=True)), 0, d) for d, row in network.conditions]
-        for k, (a, by_setting) in enumerate(zip(network.free_arcs, network.cached(SettingTables).single, strict=True)):
-            inlet, outlet, flow = layout.pressure[network.tail[a]], layout.pressure[network.head[a]], layout.flow[a]
-            for choice, limits in enumerate(by_setting, start=count + 3 * k):
+        for k, (a, by_setting) in enumerate(zip(network.free_arcs, sets.limits, strict=True)):
+            inlet, outlet, flow = layout.points[a]
+            for choice, limits in enumerate(by_setting, start=count + most * k):
                 rules += [
                     ([(flow, -_FLOW_WEIGHT)], -_FLOW_WEIGHT * limits[FLOW_MIN], choice),
                     ([(flow, _FLOW_WEIGHT)], _FLOW_WEIGHT * limits[FLOW_MAX], choice),
@@ -105,9 +95,9 @@ def split(network: Network, layout: Layout, region: Region, values: Array, misfi
         return [Region(region.modes, region.directions & part, region.settings) for part in (alike, ~alike)]
 
     k = int(setting_misfits.argmax())
-    bits, nearest = int(region.settings[0, k]), int(BITS[misfits.settings[0, k].argmin()])
-    # Bypass and active together are nearly convex, so closed is split off first.
-    alone = ONLY_CLOSED if bits & ONLY_CLOSED and k < len(network.regulators) else nearest
+    bits, nearest = int(region.settings[0, k]), 1 << int(misfits.settings[0, k].argmin())
+    # A regulator's open settings together are nearly convex, so closed is split off first.
+    alone = ONLY_SHUT if bits & ONLY_SHUT and k < len(network.regulators) else nearest
     children = []
     for part in sorted((alone, bits & ~alone), key=lambda part: not part & nearest):
         settings = region.settings.copy()

@@ -5,23 +5,27 @@ from typing import Any
 import numpy as np
 
 from optimizer.lp.flow_runs import FlowRuns
+from optimizer.problem.costs.moves import Moves
+from optimizer.problem.costs.shapes import Quantities
 from optimizer.station.network import Indices, Network
-from schemas.arcs import ShortPipe
 
 
 class Layout:
     """Columns come first and rows after them, in one numbering: both have bounds, and both have a dual value."""
 
-    def __init__(self, network: Network, *, storage: bool, moves: bool, elastic: bool) -> None:
+    def __init__(
+        self,
+        network: Network,
+        *,
+        targets: tuple[Quantities, ...],
+        charges: int,
+        storage: bool,
+        moves: bool,
+        elastic: bool,
+    ) -> None:
         self._size = 0
-        arcs, boundaries, groups = len(network.arcs), len(network.boundary_ids), len(network.group_ids)
-        short_pipes = [a for a, _ in network.arcs_of(ShortPipe)]
-        junction = network.parts(short_pipes)
-        self.movers = np.concatenate([network.regulators, network.compressors]) if moves else network.regulators[:0]
-        self.limited_valves = np.array(
-            [a for a, arc in enumerate(network.arcs) if getattr(arc, "pressure_difference_max_bar", None) is not None],
-            dtype=np.intp,
-        )
+        arcs, junction = len(network.arcs), network.parts(network.joining)
+        self.movers = network.cached(Moves).arcs[: None if moves else 0]
 
         self.junctions = self._take(int(junction.max()) + 1)
         self.pressure = self.junctions[junction]
@@ -30,28 +34,33 @@ class Layout:
         flows = self._take(runs.count)
         self.flow, self.outflow, self.inflow = flows[runs.flow], flows[runs.outflow], flows[runs.inflow]
         """Per arc at its tail and at its head, and per boundary. Flows that must be equal share a column."""
-        self.pressure_slack = self._take(2, boundaries)
-        self.flow_slack = self._take(2, groups)
+        self.slack = np.hstack([self._take(2, 0), *(self._take(2, len(target.members)) for target in targets)])
+        """Per target, by how much it is too high and too low."""
+        self.charge = self._take(len(network.compressors), charges)
         self.move = self._take(2, len(self.movers), 3)
         self.pressure_excess = self._take(2, len(self.junctions) * elastic)
-        self.valve_excess = self._take(2, len(self.limited_valves) * elastic)
+        self.rating_excess = self._take(2, len(network.rated) * elastic)
         self.columns = self._size
 
         self.balance = np.full(len(network.node_ids), -1)
         """Per node, or -1 where a shared column makes it hold."""
         self.balance[runs.balanced] = self._take(int(runs.balanced.sum()))
-        self.with_law = np.setdiff1d(np.arange(arcs), short_pipes)
+        self.with_law = np.setdiff1d(np.arange(arcs), network.joining)
+        self.passive = np.setdiff1d(network.passive, network.joining)
         self.law = np.full(arcs, -1)
         """Per arc: its pressure drop, less what friction and gravity explain."""
         self.law[self.with_law] = self._take(len(self.with_law))
         self.continuity = self._take(len(network.pipes) * storage)
-        self.pressure_demand = self._take(boundaries)
-        self.flow_demand = self._take(groups)
+        self.demand = self._take(self.slack.shape[1])
         self.condition = self._take(len(network.conditions))
         self.move_row = self._take(len(self.movers), 3)
         self.limit = (self._take(len(self.junctions)) if elastic else self.junctions)[junction]
         """Per node: the item whose bounds are its pressure limits."""
-        self.demand = np.concatenate([self.pressure_demand, self.flow_demand])
+        self.of_field = {"pressure": self.pressure, "flow_in": self.flow, "inflow": self.inflow}
+        self.points = np.column_stack([self.pressure[network.tail], self.pressure[network.head], self.flow])
+        """Per arc, the columns of (inlet, outlet, flow)."""
+        self.machine_columns = np.hstack([self.points[network.compressors], self.charge])
+        """Per compressor station, what the rows of a configuration are over."""
         self.lagged = np.concatenate([self.continuity, self.move_row.ravel()])
         self.size = self._size
         self.rows = self.size - self.columns

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from optimizer.lp.layout import Layout
-from optimizer.problem.cost import move_weights
 from optimizer.problem.problem import Problem
 from optimizer.station.network import Indices
 from schemas.gas import Array
@@ -56,15 +55,13 @@ class Matrix:
         return stops, source[:-1], (slots[:-1] % height).astype(np.int32), starts.astype(np.int32)
 
     def costs(self) -> Array:
-        layout, network = self._layout, self._problem.network
-        weights, hours = network.station.weights, self._problem.hours[:, None]
+        layout, terms, hours = self._layout, self._problem.costs, self._problem.hours[:, None]
         costs = np.zeros((self._problem.steps, layout.columns))
-        costs[:, layout.pressure_slack.ravel()] = weights.pressure_slack * hours
-        costs[:, layout.flow_slack.ravel()] = weights.flow_slack * hours
-        costs[:, layout.pressure_excess] = costs[:, layout.valve_excess] = EXCESS_PRICE
+        costs[:, layout.slack[0]] = costs[:, layout.slack[1]] = np.nan_to_num(terms.prices, posinf=0) * hours
+        costs[:, layout.charge] = (terms.rates * hours)[:, None]
+        costs[:, layout.pressure_excess] = costs[:, layout.rating_excess] = EXCESS_PRICE
         if len(layout.movers):
-            counts = [len(network.regulators), len(network.compressors)]
-            costs[:, layout.move] = np.repeat(move_weights(network), counts, axis=0)
+            costs[:, layout.move] = terms.moves.prices
         return costs
 
     def _add(self, rows: Any, columns: Any, values: Any, *, lag: int = 0) -> None:
@@ -87,41 +84,43 @@ class Matrix:
             self._add(rows[rows >= 0], columns[rows >= 0], sign)
 
     def _row_law(self) -> None:
-        layout, network, linear = self._layout, self._problem.network, self._problem.linearisation
-        arcs = layout.with_law
-        self._add(layout.law[arcs], layout.pressure[network.tail[arcs]], 1 - linear.gravity[..., arcs] / 2)
-        self._add(layout.law[arcs], layout.pressure[network.head[arcs]], -1 - linear.gravity[..., arcs] / 2)
-        arcs = network.passive
-        self._add(layout.law[arcs], layout.flow[arcs], -linear.friction_in[..., arcs])
-        self._add(layout.law[arcs], layout.outflow[arcs], -linear.friction_out[..., arcs])
+        layout, drop = self._layout, self._problem.linearisation.drop
+        for end, (arcs, columns) in enumerate(
+            [
+                (layout.with_law, layout.points[:, 0]),
+                (layout.with_law, layout.points[:, 1]),
+                (layout.passive, layout.flow),
+                (layout.passive, layout.outflow),
+            ]
+        ):
+            self._add(layout.law[arcs], columns[arcs], drop[end][..., arcs])
 
     def _row_continuity(self) -> None:
-        layout, problem, network = self._layout, self._problem, self._problem.network
+        """Divided by the step's length, so that the flows have coefficients of ±1 however short the pipe."""
+        layout, problem, pipes = self._layout, self._problem, self._problem.network.pipes
         if not len(layout.continuity):
             return
-        pipes = network.pipes
-        storage = problem.linearisation.line_pack[pipes] / problem.hours[:, None] / 2
         self._add(layout.continuity, layout.flow[pipes], -1.0)
         self._add(layout.continuity, layout.outflow[pipes], 1.0)
-        for ends in (network.tail[pipes], network.head[pipes]):
-            self._add(layout.continuity, layout.pressure[ends], storage)
-            self._add(layout.continuity, layout.pressure[ends], -storage, lag=1)
+        for end in range(2):
+            per_bar, hours = problem.linearisation.stored[end][..., pipes], problem.storage_hours[:, None]
+            before = np.roll(per_bar, 1, axis=0) if per_bar.ndim > 1 else per_bar
+            self._add(layout.continuity, layout.points[pipes, end], per_bar / hours)
+            self._add(layout.continuity, layout.points[pipes, end], -before / hours, lag=1)
 
     def _row_demand(self) -> None:
-        layout, network = self._layout, self._problem.network
-        self._add(layout.pressure_demand, layout.pressure[network.boundary_nodes], 1.0)
-        self._add_pair(layout.pressure_demand, layout.pressure_slack)
-        groups, members = np.nonzero(network.group_members)
-        self._add(layout.flow_demand[groups], layout.inflow[members], 1.0)
-        self._add_pair(layout.flow_demand, layout.flow_slack)
+        layout, network, first = self._layout, self._problem.network, 0
+        for target in self._problem.costs.targets:
+            sums, members = target.quantities.flat()
+            self._add(layout.demand[first:][sums], layout.of_field[target.quantities.field][members], 1.0)
+            first += len(target.price)
+        self._add_pair(layout.demand, layout.slack)
         for row, (_, weights) in zip(layout.condition, network.conditions, strict=True):
             self._add(row, layout.inflow, weights)
 
     def _row_moves(self) -> None:
-        layout, network = self._layout, self._problem.network
-        arcs = layout.movers
-        tails, heads = network.tail[arcs], network.head[arcs]
-        point = np.column_stack([layout.pressure[tails], layout.pressure[heads], layout.flow[arcs]])
+        layout = self._layout
+        point = layout.points[layout.movers]
         self._add(layout.move_row, point, 1.0)
         self._add(layout.move_row, point, -1.0, lag=1)
         self._add_pair(layout.move_row, layout.move)
@@ -132,4 +131,4 @@ class Matrix:
             rows = np.unique(layout.limit)
             self._add(rows, layout.junctions, 1.0)
             self._add_pair(rows, layout.pressure_excess)
-            self._add_pair(layout.law[layout.limited_valves], layout.valve_excess)
+            self._add_pair(layout.law[self._problem.network.rated], layout.rating_excess)

@@ -8,10 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from optimizer.clock import Clock
+from optimizer.highs import Outcome, Solved
 from optimizer.lp.basis import Basis
 from optimizer.lp.branching import Misfits, split
 from optimizer.lp.program import Program
-from optimizer.lp.settings import Region
+from optimizer.lp.region import Region
+from optimizer.problem.costs.shapes import StepDemand
 from optimizer.problem.problem import Problem
 from optimizer.station.solution import Solution
 from schemas.gas import Array
@@ -39,6 +41,8 @@ class StepAnswer:
     cost: float
     """Per hour. Without an optimum, a lower bound."""
     optimum: Optimum | None
+    failed: bool = False
+    """The solver failed on a part of the region, so a cheaper solution may lie there."""
 
     @property
     def solution(self) -> Solution | None:
@@ -63,32 +67,30 @@ class StepSolver:
     def solve(
         self,
         region: Region,
-        pressures: Array,
-        inflows: Array,
+        demand: StepDemand,
         enough: float = math.inf,
-        on_leaf: Callable[[float], None] | None = None,
+        on_leaf: Callable[[Solved], None] | None = None,
         with_basis: bool = False,
         gap: float = _GAP,
     ) -> StepAnswer:
         """Gives up on proving that the cost is at least `enough`. The leaves together cover the region."""
         program, layout = self.program, self.program.layout
-        program.set_demand(pressures, inflows)
-        best, abandoned = StepAnswer(math.inf, None), math.inf
-        stack = [region]
+        program.set_demand(demand)
+        best, optimum, abandoned, failed = math.inf, None, math.inf, False
+        stack = [(region, 0.0)]
         while stack:
-            node = stack.pop()
-            cost = program.solve(node)
-            if cost < min(best.cost - gap, enough):
+            node, bound = stack.pop()
+            solved = program.solve(node)
+            if solved.optimal and solved.cost < min(best - gap, enough):
                 values = program.values()
                 misfits = Misfits.of(self.network, layout, node, values)
                 if children := split(self.network, layout, node, values, misfits):
-                    stack += reversed(children)
+                    stack += [(child, solved.cost) for child in reversed(children)]
                     continue
-                best = StepAnswer(
-                    cost, Optimum(program, node, values, misfits, program.basis() if with_basis else None)
-                )
+                best = solved.cost
+                optimum = Optimum(program, node, values, misfits, program.basis() if with_basis else None)
             else:
-                abandoned = min(abandoned, cost)
+                abandoned, failed = min(abandoned, max(solved.cost, bound)), failed or solved.outcome is Outcome.FAILED
             if on_leaf:
-                on_leaf(cost)
-        return best if best.optimum else StepAnswer(abandoned, None)
+                on_leaf(solved)
+        return StepAnswer(best if optimum else abandoned, optimum, failed)

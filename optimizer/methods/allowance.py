@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from optimizer.clock import Clock
-from optimizer.lp.settings import BITS, Region
+from optimizer.lp.region import Region, bits_of
 from optimizer.lp.step import StepSolver
 from optimizer.problem.problem import Problem
 from optimizer.station.network import Mask
@@ -49,6 +49,6 @@ def _can_stay(problem: Problem) -> bool:
     free = solver.region_of(problem.initial.mode)
     settings = free.settings.copy()
     regulators = slice(len(problem.network.regulators))
-    settings[0, regulators] = BITS[problem.initial.settings[regulators]]
+    settings[0, regulators] = bits_of(problem.initial.settings[regulators])
     region = Region(free.modes, free.directions, settings)
-    return solver.solve(region, problem.pressure_demand[0], problem.flow_demand[0]).solution is not None
+    return solver.solve(region, problem.costs.by_step[0]).solution is not None

@@ -23,3 +23,13 @@ def run_starts(*columns: Indices) -> Mask:
     """
     marks = np.column_stack(columns)
     return np.append(True, (marks[1:] != marks[:-1]).any(axis=1))
+
+
+def runs(flags: Mask) -> list[slice]:
+    """The stretches of consecutive true values.
+
+    >>> runs(np.array([True, False, True, True]))
+    [slice(0, 1, None), slice(2, 4, None)]
+    """
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]

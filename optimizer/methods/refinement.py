@@ -1,18 +1,20 @@
 """From the linear model to true physics, with every discrete choice fixed.
 
-Each round linearises friction at the planned flows, cuts off the operating points that a unit cannot reach, and solves
-the horizon again from the last basis.
+Each round linearises the laws at the plan, cuts off the operating points that a unit cannot reach, and solves the
+horizon again from the last basis. Where that does not settle, flows may move less and less far.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from optimizer.clock import Clock, NoPlanError
-from optimizer.lp.basis import Basis
-from optimizer.lp.program import Program
-from optimizer.lp.settings import Region
+from optimizer.highs import Outcome
+from optimizer.lp.basis import StepBasis
+from optimizer.lp.region import Region
+from optimizer.methods.horizon import Horizon, Trial
 from optimizer.problem.problem import Problem
 from optimizer.station.linearisation import Linearisation, nonlinear_error
 from optimizer.station.running import Run, runs_in
@@ -22,14 +24,18 @@ from schemas.gas import Array
 
 # Half of what the check allows.
 _TOLERANCE_BAR = 0.005
-_MOST_ROUNDS = 25
+_MOST_ROUNDS = 30
 # From this round on, unless the error is halving, flows may move only so far that the next linearisation must hold.
 _FREE_ROUNDS = 4
+# On pipelines, each round may move the flows by this share of the last round's largest move.
+_SHRINK = 0.4
 # Shares of a machine's range: a cut aims for the first, and the second survives rounding.
 _AIMED_MARGIN, _LEAST_MARGIN = 1e-3, 2e-5
 _NEAR_MARGIN = 0.02
 _NUDGE = 1e-5
 _TYPICAL_SHARE = 0.7
+
+Cut = tuple[int, int, Array]
 
 
 class RefinementError(NoPlanError):
@@ -40,104 +46,131 @@ class RefinementError(NoPlanError):
 class Refined:
     solution: Solution
     runs: list[Run]
-
-
-@dataclass(frozen=True)
-class _Cut:
-    step: int
-    arc: int
-    row: Array
-    """Over (inlet, outlet, flow, 1) at the arc's nodes, at most zero."""
+    solved: tuple[Horizon, Trial] | None
+    """Where the solution comes from, if that is known."""
 
 
 def expecting_flow(problem: Problem) -> Problem:
     """The paper gives a pipe that is idle now no friction. Here it has that of a typical flow, should it be used."""
-    network, initial = problem.network, problem.initial
-    typical = _TYPICAL_SHARE * np.abs(problem.flow_demand).max(axis=1).mean()
-    expected = np.minimum(typical, np.maximum(network.flow_max, -network.flow_min))
+    network, initial, linear, demand = problem.network, problem.initial, problem.linearisation, problem.demand
+    typical = _TYPICAL_SHARE * np.abs(np.nan_to_num(demand.inflows)).max(axis=1).mean()
+    expected = np.minimum(typical, np.abs(network.limits[..., :2]).max(axis=(1, 2)))
     idle = np.abs(initial.flow_in) < NOISE_SIGMAS * network.station.metering.flow_sigma_1000m3_per_h
-    pressure = np.maximum(initial.pressure, problem.pressure_demand.mean())
-    busy = Linearisation.at(network, pressure, expected, expected)
-    linear = problem.linearisation
-    friction_in = np.where(idle, busy.friction_in, linear.friction_in)
-    friction_out = np.where(idle, busy.friction_out, linear.friction_out)
-    return replace(problem, linearisation=replace(linear, friction_in=friction_in, friction_out=friction_out))
+    levels = np.where(
+        np.isnan(demand.expected_pressures), initial.pressure[network.boundary_nodes], demand.expected_pressures
+    )
+    busy = Linearisation.at(network, np.maximum(initial.pressure, levels.mean()), expected, expected)
+    drop = linear.drop.copy()
+    drop[2:4, idle] = busy.drop[2:4, idle]
+    machine_friction = np.where(idle, busy.machine_friction, linear.machine_friction)
+    return replace(problem, linearisation=replace(linear, drop=drop, machine_friction=machine_friction))
 
 
-def refine(problem: Problem, solution: Solution, basis: Basis | None, elastic: bool, clock: Clock) -> Refined:
-    network, choices = problem.network, solution.choices
-    region, cuts = Region.of(network, choices), list[_Cut]()
-    last: Program | None = None
-    error = math.inf
+def refine(
+    problem: Problem,
+    solution: Solution,
+    bases: Sequence[StepBasis] | None,
+    elastic: bool,
+    clock: Clock,
+    *,
+    solve_again: bool = False,
+) -> Refined:
+    """Unless told to `solve_again`, the solution must be one of this problem."""
+    runs, cuts, error = _faults(problem, solution)
+    if not (cuts or solve_again) and error <= _TOLERANCE_BAR:
+        return Refined(solution, runs, None)
+    region, tangent = Region.of(problem.network, solution.choices), problem.linearised_at(solution)
+    # The second attempt gives up the pressure limits.
+    for gives_way in dict.fromkeys([elastic, True]):
+        horizon = Horizon.of(tangent, clock, elastic=gives_way)
+        if bases and gives_way == elastic:
+            horizon.program.start_from(region.modes, bases, feasible=False)
+        horizon.program.machines.configure(region.modes)
+        horizon.program.machines.cut(cuts)
+        try:
+            if trial := horizon.solve(region):
+                return settle(horizon, trial)
+            raise _no_state(horizon)
+        except RefinementError:
+            if gives_way:
+                raise
+    raise AssertionError
+
+
+def settle(horizon: Horizon, trial: Trial, cutoff: float = math.inf) -> Refined:
+    """Refine a trial. Raises `RefinementError`, also once it is clear that it will cost more than the cutoff."""
+    problem, error, moved = horizon.problem, math.inf, math.inf
     for round_number in range(_MOST_ROUNDS):
-        values = solution.pressure, solution.flow_in, solution.flow_out
-        runs = list(runs_in(network, solution))
-        new_cuts = [cut for run in runs for cut in _cuts(run)]
-        error_before, error = error, _drop_error(problem, solution)
-        if not new_cuts and error <= _TOLERANCE_BAR:
-            return Refined(solution, runs)
-        clock.check()
-        cuts += new_cuts
-        tangent = problem.linearisation.tangent_at(*values)
-        # Each attempt gives up more: first the limit on moves, then the pressure limits.
-        stalling = round_number >= _FREE_ROUNDS and (bool(new_cuts) or error > error_before / 2)
-        attempts = [(True, elastic)] * stalling + [(False, elastic)] + [(False, True)] * (not elastic)
-        for cautious, gives_way in attempts:
-            program = Program(
-                replace(problem, linearisation=tangent), clock, storage=True, moves=True, elastic=gives_way
-            )
-            program.configure(choices.modes)
-            if basis and last is None and gives_way == elastic:
-                program.start_from(choices.modes, basis.by_step, feasible=False)
-            for cut in cuts:
-                program.add_row(cut.step, cut.arc, cut.row)
-            if last and gives_way == elastic:
-                program.continue_from(last.basis())
-            if cautious:
-                program.keep_flows_near(solution.flow_in, _safe_moves(problem, solution))
-            if program.solve(region) < math.inf:
-                break
-        else:
-            cause = "the compressors' true curves" if cuts else "true friction"
-            raise RefinementError(f"the chosen modes have no state under {cause}")
-        solution, last, elastic = program.solution(choices, program.values()), program, gives_way
+        solution, error_before = trial.solution, error
+        runs, cuts, error = _faults(horizon.problem, solution)
+        if not cuts and error <= _TOLERANCE_BAR:
+            return Refined(solution, runs, (horizon, trial))
+        horizon = Horizon(horizon.program.again_for(problem.linearised_at(solution)))
+        horizon.program.continue_from(trial.basis)
+        horizon.program.machines.configure(trial.modes)
+        horizon.program.machines.cut(cuts)
+        stalling = round_number >= _FREE_ROUNDS and (bool(cuts) or error > error_before / 2)
+        reach = _SHRINK * moved if problem.rules.pipelines else 0 if stalling else math.inf
+        if reach < math.inf:
+            horizon.program.keep_flows_near(solution.flow_in, np.maximum(_safe_moves(problem, solution), reach))
+        better = horizon.solve(trial.region, cutoff if reach == math.inf else math.inf)
+        if better is None and reach < math.inf:
+            horizon.program.keep_flows_near(solution.flow_in, np.array(math.inf))
+            better = horizon.solve(trial.region)
+        if better is None:
+            raise _no_state(horizon)
+        trial, moved = better, float(np.abs(better.solution.flow_in - solution.flow_in).max())
     raise RefinementError(f"refinement did not settle in {_MOST_ROUNDS} rounds")
 
 
-def unrefined(problem: Problem, solution: Solution, basis: Basis | None, elastic: bool) -> Solution | None:
+def unrefined(
+    problem: Problem, solution: Solution, bases: Sequence[StepBasis] | None, elastic: bool
+) -> Solution | None:
     """The same choices in this problem's linear model, for when there is no time to refine them or to search again."""
-    program, choices = Program(problem, Clock(), storage=True, moves=True, elastic=elastic), solution.choices
-    if basis:
-        program.start_from(choices.modes, basis.by_step, feasible=False)
-    solved = program.solve(Region.of(problem.network, choices)) < math.inf
-    return program.solution(choices, program.values()) if solved else None
+    horizon = Horizon.of(problem, Clock(), elastic=elastic)
+    if bases:
+        horizon.program.start_from(solution.choices.modes, bases, feasible=False)
+    trial = horizon.solve(Region.of(problem.network, solution.choices))
+    return trial.solution if trial else None
 
 
-def _drop_error(problem: Problem, solution: Solution) -> float:
-    """Of pipes and resistors, and of the ranges behind a compressor station's drags."""
-    network, values = problem.network, (solution.pressure, solution.flow_in, solution.flow_out)
-    errors = [nonlinear_error(network, *values)]
-    dragged = [a for a in network.compressors.tolist() if network.shape_in[a] or network.shape_out[a]]
-    exact = problem.linearisation.tangent_at(*values) if dragged else problem.linearisation
-    for a in dragged:
-        for step, mode in enumerate(solution.choices.modes):
-            setting = network.station.operation_modes[network.mode_ids[mode]].setting(network.arc_ids[a])
-            if setting in network.ranges[a].configurations:
-                point = [*solution.pressure[step, [network.tail[a], network.head[a]]], solution.flow_in[step, a], 1]
-                errors.append((exact.facets(a, setting, step) @ point).max())
-    return max(errors)
+def _no_state(horizon: Horizon) -> RefinementError:
+    if horizon.outcome is Outcome.FAILED:
+        return RefinementError("the solver failed while refining it")
+    cause = "the compressors' true curves" if horizon.program.machines.has_cuts else "true friction"
+    return RefinementError(f"the chosen modes have no state under {cause}")
+
+
+def _faults(problem: Problem, solution: Solution) -> tuple[list[Run], list[Cut], float]:
+    """The running compressors, the cuts that they need, and the largest error of a law in bar."""
+    network, runs = problem.network, list(runs_in(problem.network, solution))
+    errors = [nonlinear_error(network, *solution.values)]
+    if network.pipelines:
+        stored, ends = problem.linearisation.stored, network.ends(*solution.values)[[0, 1, 4]]
+        stored = stored if stored.ndim > 2 else stored[:, None]
+        missed = (problem.linearisation.gas_at(solution.pressure) - (stored * ends).sum(axis=0))[:, network.pipes]
+        # The errors of two steps add up in one balance.
+        errors.append(2 * np.abs(missed / stored[:2].sum(axis=0)[:, network.pipes]).max())
+    for run in runs:
+        machines = network.elements[run.arc].machines
+        if machines and any(machines.drags):
+            facets = machines.ranges[run.configuration].facets(problem.linearisation.inlet_z[run.arc])
+            errors.append((run.points @ facets[:, :3].T + facets[:, 3]).max())
+    return runs, [cut for run in runs for cut in _cuts(run, network.compressors.tolist().index(run.arc))], max(errors)
 
 
 def _safe_moves(problem: Problem, solution: Solution) -> Array:
     """Per step and arc: the change of flow at which a tangent is off by half the tolerance."""
     unit_flow = np.ones_like(solution.flow_in)
-    at_unit_flow = Linearisation.at(problem.network, solution.pressure, unit_flow, unit_flow)
-    moves: Array = np.sqrt(_TOLERANCE_BAR / 2 / np.maximum(at_unit_flow.friction_in + at_unit_flow.friction_out, 1e-30))
+    per_flow_squared = -Linearisation.at(problem.network, solution.pressure, unit_flow, unit_flow).drop[2:4].sum(axis=0)
+    moves: Array = np.sqrt(_TOLERANCE_BAR / 2 / np.maximum(per_flow_squared, 1e-30))
     return moves
 
 
-def _cuts(run: Run) -> list[_Cut]:
+def _cuts(run: Run, c: int) -> list[Cut]:
     """At each step where a unit is outside a limit, the tangents of all the limits that are near."""
+    if min(duty.least_margin.min() for duty in run.duties.values()) >= _LEAST_MARGIN:
+        return []
     nudges = _NUDGE * run.points * np.vstack([np.zeros(3), np.eye(3)])[:, None]
     duties = run.sharing.duties(run.points + nudges).values()
     margins = np.array([margin for duty in duties for margin in duty.margins.values()])
@@ -147,5 +180,5 @@ def _cuts(run: Run) -> list[_Cut]:
         point, margin = run.points[index], margins[limit, 0, index]
         slope = (margins[limit, 1:, index] - margin) / np.maximum(_NUDGE * point, 1e-12)
         row = -slope @ run.to_machine[index] + [0, 0, 0, _AIMED_MARGIN - margin + slope @ point]
-        cuts.append(_Cut(int(run.steps[index]), run.arc, row / max(np.abs(slope).max(), 1e-9)))
+        cuts.append((int(run.steps[index]), c, row / max(np.abs(slope).max(), 1e-9)))
     return cuts

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from optimizer.lp.basis import Basis
+from optimizer.problem.problem import Problem
 from optimizer.station.solution import Choices, Solution
 
 
@@ -16,6 +17,8 @@ class WarmStart:
     least_saving: float
     settled_below: float
     """Where only noise has changed since the last search, the plan stands as long as it costs less than this."""
+    trajectory: Solution | None = None
+    """Its pressures and flows, for linearising pipelines."""
 
     def still_stands(self, cost: float) -> bool:
         return cost < self.settled_below
@@ -34,5 +37,11 @@ class Result:
     elastic: bool = False
     unchanged: bool = False
     """The published choices were kept with no new search."""
+    is_published: bool = False
+    """On pipelines: a search found nothing that is worth changing them for."""
     rough: bool = False
     """Time ran out so early that a much better plan may exist."""
+    after_failure: bool = False
+    """The solver failed on choices that might have been better."""
+    linearised: Problem | None = None
+    """The problem as the method last linearised it, if it did."""

@@ -8,9 +8,10 @@ import numpy as np
 from optimizer.methods.result import WarmStart
 from optimizer.options import PlanOptions
 from optimizer.problem.problem import Problem
-from optimizer.station.network import IS_CLOSED, REGULATOR_SETTINGS
-from optimizer.station.solution import Choices
-from optimizer.station.tolerances import allowed_gaps
+from optimizer.station.elements.regulator import REGULATOR_SETTINGS
+from optimizer.station.snapshots import settings_in, values_of
+from optimizer.station.solution import Choices, Solution
+from optimizer.station.tolerances import allowed_flow_gap
 from schemas.forecast import Forecast
 from schemas.recommendation import Recommendation
 from schemas.state import State
@@ -23,6 +24,7 @@ def search_key(problem: Problem, state: State, forecast: Forecast, options: Plan
         problem.network.station.fingerprint,
         problem.times[-1].timestamp(),
         (options.horizon, options.method, options.physics),
+        forecast.prices.model_dump_json(),
         sorted(item.model_dump_json() for item in [*outages, *state.tripped_units]),
     )
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
@@ -31,27 +33,48 @@ def search_key(problem: Problem, state: State, forecast: Forecast, options: Plan
 def warm_start(problem: Problem, previous: Recommendation | None, key: str, options: PlanOptions) -> WarmStart | None:
     if previous is None or previous.objective is None or (choices := shifted_choices(problem, previous)) is None:
         return None
-    cost, settled_below = previous.solver.search_cost or previous.objective.total, -math.inf
+    costs = problem.costs
+    cost, settled_below = (previous.solver.search_cost or previous.objective.total) / costs.unit, -math.inf
     if previous.solver.search_key == key and not previous.solver.timed_out and _only_noise_changed(problem, previous):
         # Noise on trapped gas moves the cost too. A rise that could pay for a switch is more than that.
-        settled_below = cost * (1 + options.margin) + problem.network.station.weights.mode_change
-    return WarmStart(choices, options.margin, options.least_saving, settled_below)
+        settled_below = cost * (1 + options.margin) + costs.switching.change
+    return WarmStart(
+        choices,
+        options.margin,
+        options.least_saving / costs.unit,
+        settled_below,
+        _shifted_values(problem, previous, choices),
+    )
 
 
 def _only_noise_changed(problem: Problem, previous: Recommendation) -> bool:
-    network, earlier = problem.network, {step.time: step for step in previous.steps}
     in_force = [step for step in (previous.current, *previous.steps) if step and step.time <= problem.now][-1:]
-    settings = zip(network.station.regulators, problem.initial.settings, strict=False)
-    now = network.mode_ids[problem.initial.mode], {name: REGULATOR_SETTINGS[setting] for name, setting in settings}
-    if [(step.operation_mode, step.regulators) for step in in_force] != [now]:
-        return False
-    common = [t for t, time in enumerate(problem.times) if time in earlier]
-    demands = [earlier[problem.times[t]].demand for t in common]
-    if not demands or None in demands:
-        return False
-    old = np.array([[*demand.pressures.values(), *demand.inflows.values()] for demand in demands if demand])
-    new = np.hstack([problem.pressure_demand, problem.flow_demand])[common]
-    return old.shape == new.shape and bool((np.abs(new - old) <= allowed_gaps(network, old)).all())
+    settings = zip(problem.network.station.regulators, problem.initial.settings, strict=False)
+    mode = problem.network.mode_ids[problem.initial.mode]
+    now = mode, {name: REGULATOR_SETTINGS[setting] for name, setting in settings}
+    return [(step.operation_mode, step.regulators) for step in in_force] == [now] and same_demand(problem, previous)
+
+
+def same_demand(problem: Problem, previous: Recommendation) -> bool:
+    """Within the station's tolerances, at the steps that both plans have."""
+    network, demand, earlier = problem.network, problem.demand, {step.time: step.demand for step in previous.steps}
+    # On pipelines a step's flows are its mean, and the first step has become shorter.
+    common = [(t, old) for t, time in enumerate(problem.times) if (old := earlier.get(time))][problem.rules.pipelines :]
+    for field, names in (
+        ("pressures", network.boundary_ids),
+        ("inflows", network.group_ids),
+        ("pressures_min", network.node_ids),
+        ("pressures_max", network.node_ids),
+    ):
+        new = (demand.forecast_pressures if field == "pressures" else getattr(demand, field))[[t for t, _ in common]]
+        asked = np.flatnonzero(~np.isnan(new).all(axis=0))
+        if not common or any(list(getattr(old, field)) != [names[n] for n in asked] for _, old in common):
+            return False
+        before = np.array([list(getattr(old, field).values()) for _, old in common])
+        allowed = allowed_flow_gap(network, before) if field == "inflows" else network.station.tolerances.pressure_bar
+        if (np.abs(new[:, asked] - before) > allowed).any():
+            return False
+    return True
 
 
 def shifted_choices(problem: Problem, previous: Recommendation) -> Choices | None:
@@ -62,18 +85,25 @@ def shifted_choices(problem: Problem, previous: Recommendation) -> Choices | Non
     old_times = [step.time.timestamp() for step in previous.steps]
     in_force = np.searchsorted(old_times, [time.timestamp() for time in problem.times], side="right") - 1
     steps = [previous.steps[index] for index in np.maximum(in_force, 0)]
-    settings = np.full((problem.steps, len(network.free_arcs)), IS_CLOSED)
     try:
         modes = np.array([network.mode_index[step.operation_mode] for step in steps])
         directions = np.array([network.direction_index[step.flow_direction] for step in steps])
-        for k, name in enumerate(network.station.regulators):
-            settings[:, k] = [REGULATOR_SETTINGS.index(step.regulators[name]) for step in steps]
-        for k, a in enumerate(network.fixed_losses, start=len(network.regulators)):
-            flows = np.array([step.flow_at_ends(network.arc_ids[a])[0] for step in steps])
-            settings[:, k] = (flows < 0) + 2 * (flows > 0)
+        settings = np.array([settings_in(network, step) for step in steps]).reshape(len(steps), -1)
     except KeyError:
         return None
     # Ahead of the old plan's first step, the plant is still as it is now.
     modes[in_force < 0] = problem.initial.mode
     settings[in_force < 0, : len(network.regulators)] = problem.initial.settings[: len(network.regulators)]
     return Choices(modes, directions, settings)
+
+
+def _shifted_values(problem: Problem, previous: Recommendation, choices: Choices) -> Solution | None:
+    if not problem.rules.pipelines:
+        return None
+    old_times = [step.time.timestamp() for step in previous.steps]
+    covering = np.minimum(np.searchsorted(old_times, [time.timestamp() for time in problem.times]), len(old_times) - 1)
+    try:
+        values = [array[covering] for array in values_of(problem.network, previous.steps)]
+    except KeyError:
+        return None
+    return Solution(choices, *values, np.zeros((problem.steps, len(problem.network.boundary_ids))))  # type: ignore[call-arg]

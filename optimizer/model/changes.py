@@ -2,11 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from optimizer.model.elements import Rows
-from optimizer.model.variables import Block, Scope, operating_point
-from optimizer.problem.cost import move_weights
-from optimizer.station.network import REGULATOR_SETTINGS
-from schemas.arcs import ACTIVE, BYPASS, CLOSED
+from optimizer.model.variables import SIDES, Block, Scope, operating_point
 
 
 def _tracks(change: Any, now: Any, before: Any) -> Rows:
@@ -25,10 +24,10 @@ def constraint_unit_start(step: Block, before: Block, _: Scope) -> Rows:
         yield start >= step.unit_runs[unit] - before.unit_runs[unit]
 
 
-def constraint_regulator_change(step: Block, before: Block, _: Scope) -> Rows:
+def constraint_regulator_change(step: Block, before: Block, scope: Scope) -> Rows:
     for a, change in step.regulator_change.items():
-        for name in REGULATOR_SETTINGS:
-            yield from _tracks(change, step.setting[a, name], before.setting[a, name])
+        for s in scope.settings(a):
+            yield from _tracks(change, step.setting[a, s], before.setting[a, s])
 
 
 def _moves(step: Block, before: Block, scope: Scope, a: int, free: Any) -> Rows:
@@ -43,27 +42,24 @@ def _moves(step: Block, before: Block, scope: Scope, a: int, free: Any) -> Rows:
         yield then - now <= step.move[a, k] + reach * free
 
 
-def constraint_regulator_move(step: Block, before: Block, scope: Scope) -> Rows:
-    for a, change in step.regulator_change.items():
-        yield from _moves(step, before, scope, a, free=1 - step.setting[a, ACTIVE] + change)
-
-
-def constraint_compressor_station_move(step: Block, before: Block, scope: Scope) -> Rows:
-    for a in scope.network.compressors.tolist():
-        idle = sum(step.setting[a, name] for name in (BYPASS, CLOSED) if (a, name) in step.setting)
-        yield from _moves(step, before, scope, a, free=idle + step.mode_change)
+def constraint_operating_point_moves(step: Block, before: Block, scope: Scope) -> Rows:
+    for a in scope.problem.costs.moves.arcs.tolist():
+        idle = sum(step.setting[a, s] for s in scope.settings(a) if not scope.network.working[a, s])
+        change = step.regulator_change[a] if a in scope.network.regulators else step.mode_change
+        yield from _moves(step, before, scope, a, free=idle + change)
 
 
 def objective_terms(step: Block, scope: Scope) -> Any:
-    network, weights = scope.network, scope.network.station.weights
+    costs = scope.problem.costs
+    prices = np.nan_to_num(costs.prices, posinf=0).tolist()
     cost = (
-        step.hours * weights.pressure_slack * sum(step.pressure_slack.values())
-        + step.hours * weights.flow_slack * sum(step.flow_slack.values())
-        + weights.mode_change * step.mode_change
-        + weights.unit_start * sum(step.unit_start.values())
+        sum(step.hours * price * step.slack[q, side] for q, price in enumerate(prices) for side in SIDES)
+        + sum(step.hours * step.rate[k] * amount for (_, k), amount in step.amount.items())
+        + costs.switching.change * step.mode_change
+        + costs.switching.start * sum(step.unit_start.values())
     )
     if scope.transient:
-        cost += weights.regulator_mode_change * sum(step.regulator_change.values())
-        for arcs, prices in zip((network.regulators, network.compressors), move_weights(network), strict=True):
-            cost += sum(price * step.move[a, k] for a in arcs.tolist() for k, price in enumerate(prices))
+        cost += costs.moves.setting_change * sum(step.regulator_change.values())
+        for a, move_prices in zip(costs.moves.arcs.tolist(), costs.moves.prices.tolist(), strict=True):
+            cost += sum(price * step.move[a, k] for k, price in enumerate(move_prices))
     return cost

@@ -5,8 +5,7 @@ import pyomo.core as pyo
 
 from optimizer.model.elements import Rows
 from optimizer.model.variables import Block, Scope, outflow
-from optimizer.station.network import REGULATOR_SETTINGS, Mask
-from schemas.arcs import CompressorStation
+from optimizer.station.network import Mask
 
 
 def _any_mode(step: Block, scope: Scope, wanted: Mask) -> object:
@@ -20,25 +19,25 @@ def _any_direction(step: Block, wanted: Mask) -> object:
 def constraint_mode_choice(step: Block, _: Block, scope: Scope) -> Rows:
     yield pyo.quicksum(step.mode.values()) == 1
     for a in scope.network.switched.tolist():
-        for name, modes in scope.modes_by_setting(a).items():
-            yield step.setting[a, name] == pyo.quicksum(step.mode[m] for m in modes)
+        for s, modes in scope.modes_by_setting(a).items():
+            yield step.setting[a, s] == pyo.quicksum(step.mode[m] for m in modes)
 
 
 def constraint_mode_units(step: Block, _: Block, scope: Scope) -> Rows:
     network = scope.network
-    for a, arc in network.arcs_of(CompressorStation):
-        settings = scope.modes_by_setting(a)
-        for unit in arc.units:
-            using = [step.setting[a, name] for name in settings if unit in arc.running_units(name)]
-            yield step.unit_runs[network.unit_index[network.arc_ids[a], unit]] == sum(using)
+    for u, (name, _unit) in enumerate(network.unit_ids):
+        settings = scope.modes_by_setting(a := network.arc_index[name])
+        yield step.unit_runs[u] == sum(
+            step.setting[a, s] for s, modes in settings.items() if network.mode_units[modes[0], u]
+        )
 
 
 def constraint_mode_regulators(step: Block, _: Block, scope: Scope) -> Rows:
-    for k, a in enumerate(scope.network.regulators.tolist()):
-        for s, name in enumerate(REGULATOR_SETTINGS):
+    for k, a in enumerate(scope.network.free_arcs.tolist()):
+        for s in scope.settings(a):
             permitted = scope.network.mode_permits[:, k, s]
             if not permitted[scope.modes].all():
-                yield step.setting[a, name] <= _any_mode(step, scope, permitted)
+                yield step.setting[a, s] <= _any_mode(step, scope, permitted)
 
 
 def constraint_mode_arc_directions(step: Block, _: Block, scope: Scope) -> Rows:
@@ -80,10 +79,11 @@ def constraint_direction_conditions(step: Block, _: Block, scope: Scope) -> Rows
 
 
 def constraint_demand_slack(step: Block, _: Block, scope: Scope) -> Rows:
-    network = scope.network
-    for b, node in enumerate(network.boundary_nodes.tolist()):
-        slack = step.pressure_slack[b, "above"] - step.pressure_slack[b, "below"]
-        yield step.pressure[node] - slack == step.pressure_demand[b]
-    for g, members in enumerate(network.group_members):
-        inflow = sum(step.inflow[b] for b in np.flatnonzero(members).tolist())
-        yield inflow - step.flow_slack[g, "above"] + step.flow_slack[g, "below"] == step.flow_demand[g]
+    variables = {"pressure": step.pressure, "flow_in": step.flow, "inflow": step.inflow}
+    quantities = [
+        sum(variables[target.quantities.field][member] for member in members)
+        for target in scope.problem.costs.targets
+        for members in target.quantities.members
+    ]
+    for q, quantity in enumerate(quantities):
+        yield step.low[q], quantity - step.slack[q, "above"] + step.slack[q, "below"], step.high[q]

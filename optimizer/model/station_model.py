@@ -12,7 +12,7 @@ fixed-mode stationary  no         1       one
 
 import math
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -22,20 +22,17 @@ from pyomo.contrib.solver.common.results import SolutionStatus
 from pyomo.contrib.solver.solvers.highs import Highs
 
 from optimizer import highs
-from optimizer.clock import Clock, NoPlanError, OutOfTimeError
+from optimizer.clock import Clock, OutOfTimeError, SolverFailedError
 from optimizer.highs import Outcome
 from optimizer.model import changes, elements, operation, variables
-from optimizer.model.variables import Block, Scope, outflow
+from optimizer.model.variables import Scope, outflow
 from optimizer.problem.problem import Problem
 from optimizer.station.solution import Choices, Point, Solution
 
 CONSTRAINTS = (
-    elements.constraint_pipe_momentum,
-    elements.constraint_short_pipe_pressure,
-    elements.constraint_resistor_drop,
+    elements.constraint_passive_drop,
     elements.constraint_free_arc_choice,
-    elements.constraint_valve_position,
-    elements.constraint_regulator_setting,
+    elements.constraint_setting_limits,
     elements.constraint_compressor_station_disjunction,
     elements.constraint_node_balance,
     operation.constraint_mode_choice,
@@ -53,13 +50,16 @@ CONSTRAINTS = (
 TRANSIENT_CONSTRAINTS = (
     elements.constraint_pipe_continuity,
     changes.constraint_regulator_change,
-    changes.constraint_regulator_move,
-    changes.constraint_compressor_station_move,
+    changes.constraint_operating_point_moves,
 )
 
 _ABSOLUTE_GAP = 1e-2
 # A binary this far from whole lets a noticeable flow through a closed valve.
 _LEAKY = 1e-8
+# Over a whole horizon, a leak within the usual tolerance moves the pressure in a short pipe by tenths of a bar.
+_TIGHT = 1e-9
+# Pyomo decides when it builds a row whether a side is infinite.
+_UNLIMITED = 1e7
 
 
 @dataclass(frozen=True)
@@ -76,12 +76,16 @@ class StationModel:
         model.step = pyo.Block(range(steps + 1))
         self._start, *self._steps = model.step.values()
         variables.variable_state(self._start, scope)
-        for before, step in pairwise(model.step.values()):
+        self._start.gas = pyo.Param(problem.network.pipes.tolist(), mutable=True, initialize=0.0)
+        for index, (before, step) in enumerate(pairwise(model.step.values())):
             clock.check()
+            # A window that rolls has the same coefficients wherever it is.
+            scope = replace(scope, step=index if steps == problem.steps else 0)
             variables.variable_state(step, scope)
             variables.variable_physics(step, scope)
             variables.variable_costs(step, scope)
             variables.parameter_demand(step, scope)
+            variables.expression_gas(step, scope)
             for constraint in CONSTRAINTS + (TRANSIENT_CONSTRAINTS if transient else ()):
                 rows = pyo.ConstraintList()
                 step.add_component(constraint.__name__, rows)
@@ -93,6 +97,8 @@ class StationModel:
         self._solver = Highs(treat_fixed_vars_as_params=False)
         self._solver.config.auto_updates.set_value(dict.fromkeys(self._solver.config.auto_updates, False))
         self._solver.set_instance(model)
+        if transient and steps == problem.steps:
+            highs.set_options(self._solver._solver_model, mip_feasibility_tolerance=_TIGHT)
         self._changed: list[Any] = []
 
     def load(
@@ -104,8 +110,11 @@ class StationModel:
         for offset, step in enumerate(self._steps):
             t = first_step + offset
             step.hours.set_value(float(problem.hours[t]))
-            step.pressure_demand.store_values(dict(enumerate(problem.pressure_demand[t].tolist())))
-            step.flow_demand.store_values(dict(enumerate(problem.flow_demand[t].tolist())))
+            step.storage_hours.set_value(float(problem.storage_hours[t]))
+            for parameter, values in zip((step.low, step.high, step.rate), problem.costs.by_step[t], strict=True):
+                parameter.store_values(dict(enumerate(np.clip(values, -_UNLIMITED, _UNLIMITED).tolist())))
+            if len(self._steps) == problem.steps and t >= problem.steps - problem.tail:
+                self._fix(step.mode_change, 0)
             self._leave_open(step.mode, set(modes[offset]))
             self._leave_open(step.direction, step.direction if directions is None else {directions[offset]})
         self._solver.update_parameters()
@@ -131,30 +140,30 @@ class StationModel:
         if outcome is Outcome.TIME_LIMIT and clock.remaining <= 0:
             clock.timed_out = True
         if results.solution_status != SolutionStatus.noSolution:
-            bound, cost = results.objective_bound, results.incumbent_objective
-            values = self._sealed(results.solution_loader.get_vars())
-            return Answer(self._read(values), cost, bound)
+            values, cost = self._sealed(results.solution_loader.get_vars(), results.incumbent_objective)
+            return Answer(self._read(values), cost, results.objective_bound)
         if outcome is Outcome.INFEASIBLE:
             return None
         if clock.timed_out:
             raise OutOfTimeError
-        raise NoPlanError(f"the solver stopped without a solution: {results.termination_condition.name}")
+        clock.failures += 1
+        raise SolverFailedError
 
-    def _sealed(self, values: Any) -> Any:
+    def _sealed(self, values: Any, cost: float) -> tuple[Any, float]:
         """Where the solver's tolerance left a binary off whole, round them all and solve for the rest again."""
         if self._solver._solver_model.getInfo().max_integrality_violation < _LEAKY:
-            return values
+            return values, cost
         binaries = [variable for variable in values if variable.is_binary() and not variable.fixed]
         for variable in binaries:
             variable.fix(round(values[variable]))
         self._solver.update_variables(binaries)
         results, outcome = self._run(Clock(), 0.0, math.inf, presolve="on")
         if outcome is Outcome.OPTIMAL:
-            values = results.solution_loader.get_vars()
+            values, cost = results.solution_loader.get_vars(), results.incumbent_objective
         for variable in binaries:
             variable.unfix()
         self._solver.update_variables(binaries)
-        return values
+        return values, cost
 
     def _run(self, clock: Clock, gap: float, most_seconds: float, presolve: str) -> tuple[Any, Outcome]:
         clock.check()
@@ -191,9 +200,11 @@ class StationModel:
                 self._fix(variable[index], float(value))
         for m, variable in block.mode.items():
             self._fix(variable, int(m == start.mode))
-        for (a, names), chosen in zip(self._scope.free_settings(), start.settings, strict=True):
-            for index, name in enumerate(names):
-                self._fix(block.setting[a, name], int(index == chosen))
+        for a, chosen in zip(network.free_arcs.tolist(), start.settings, strict=True):
+            for s in self._scope.settings(a):
+                self._fix(block.setting[a, s], int(s == chosen))
+        gas = self._scope.linearisation.gas_at(start.pressure)
+        block.gas.store_values({a: float(gas[a]) for a in block.gas})
 
     def _read(self, values: Any) -> Solution:
         scope = self._scope
@@ -202,13 +213,14 @@ class StationModel:
             # A variable that is in no constraint never reaches the solver.
             return np.array([[values.get(v, v.lb or 0.0) for v in pick(step)] for step in self._steps])
 
-        def settings_of(step: Block) -> list[Any]:
-            return [step.setting[a, name] for a, names in scope.free_settings() for name in names]
+        def setting_of(a: int) -> Any:
+            return table(lambda step: [step.setting[a, s] for s in scope.settings(a)]).argmax(axis=1)
 
+        settings = np.array([setting_of(a) for a in scope.network.free_arcs.tolist()], dtype=np.intp)
         choices = Choices(
             modes=np.array(scope.modes)[table(lambda step: step.mode.values()).argmax(axis=1)],
             directions=table(lambda step: step.direction.values()).argmax(axis=1),
-            settings=table(settings_of).reshape(len(self._steps), len(scope.network.free_arcs), 3).argmax(axis=2),
+            settings=settings.reshape(-1, len(self._steps)).T,
         )
         return Solution(
             choices,

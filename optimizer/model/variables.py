@@ -1,41 +1,50 @@
 """The variables and parameters of one time step."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
 from optimizer.problem.problem import Problem
-from optimizer.station.network import LOSS_SETTINGS, REGULATOR_SETTINGS, Network
+from optimizer.station.elements.base import FLOW_MAX, FLOW_MIN
+from optimizer.station.linearisation import Linearisation
+from optimizer.station.network import Network
 
 Block = Any
+SIDES = ("above", "below")
 
 
 @dataclass(frozen=True)
 class Scope:
-    """What one model covers."""
+    """What one step of a model covers."""
 
     problem: Problem
     modes: list[int]
     """The candidate operation modes. Settings that none of them uses are left out of the model."""
     transient: bool
+    step: int = 0
+    """The problem's step whose coefficients it has."""
 
     @property
     def network(self) -> Network:
         return self.problem.network
 
-    def modes_by_setting(self, a: int) -> dict[str, list[int]]:
-        """For a valve or compressor station: the candidate modes behind each of its settings."""
-        network = self.network
-        names = network.station.switched_elements[network.arc_ids[a]].settings
-        modes = np.array(self.modes)
-        used = network.mode_settings[modes, network.switched_position[a]]
-        return {names[index]: modes[used == index].tolist() for index in np.unique(used)}
+    @cached_property
+    def linearisation(self) -> Linearisation:
+        return self.problem.linearisation.during(self.step)
 
-    def free_settings(self) -> list[tuple[int, tuple[str, ...]]]:
-        regulators = [(a, REGULATOR_SETTINGS) for a in self.network.regulators.tolist()]
-        return [*regulators, *((a, LOSS_SETTINGS) for a in self.network.fixed_losses.tolist())]
+    def modes_by_setting(self, a: int) -> dict[int, list[int]]:
+        """For an element that the mode sets: the candidate modes behind each of its settings."""
+        modes = np.array(self.modes)
+        used = self.network.mode_settings[modes, self.network.switched_position[a]]
+        return {int(setting): modes[used == setting].tolist() for setting in np.unique(used)}
+
+    def settings(self, a: int) -> list[int]:
+        if a in self.network.switched_position:
+            return list(self.modes_by_setting(a))
+        return list(range(len(self.network.setting_names[a])))
 
 
 def variable_state(step: Block, scope: Scope) -> None:
@@ -45,19 +54,17 @@ def variable_state(step: Block, scope: Scope) -> None:
     step.flow = pyo.Var(range(len(network.arcs)))
     step.mode = pyo.Var(scope.modes, domain=pyo.Binary)
     step.unit_runs = pyo.Var(range(len(network.unit_ids)), bounds=(0, 1))
-    settings = [(a, name) for a in network.switched.tolist() for name in scope.modes_by_setting(a)]
-    settings += [(a, name) for a, names in scope.free_settings() for name in names]
-    step.setting = pyo.Var(settings, domain=pyo.Binary)
+    chosen = [*network.switched.tolist(), *network.free_arcs.tolist()]
+    step.setting = pyo.Var([(a, s) for a in chosen for s in scope.settings(a)], domain=pyo.Binary)
 
 
 def variable_physics(step: Block, scope: Scope) -> None:
     network = scope.network
     for n, pressure in step.pressure.items():
         pressure.bounds = float(scope.problem.pressure_min[n]), float(scope.problem.pressure_max[n])
-    can_close = {*network.switched.tolist(), *network.regulators.tolist()}
     for a, flow in step.flow.items():
-        low, high = network.arcs[a].flow_min, network.arcs[a].flow_max
-        flow.bounds = (min(low, 0), max(high, 0)) if a in can_close else (low, high)
+        limits = network.limits[a, : len(network.setting_names[a])]
+        flow.bounds = float(limits[:, FLOW_MIN].min()), float(limits[:, FLOW_MAX].max())
     # Without line pack, a pipe's outflow is its inflow.
     pipes = network.pipes.tolist() if scope.transient else []
     step.pipe_outflow = pyo.Var(pipes, bounds=lambda _, a: step.flow[a].bounds)
@@ -69,22 +76,36 @@ def variable_physics(step: Block, scope: Scope) -> None:
 
 
 def variable_costs(step: Block, scope: Scope) -> None:
-    network, sides = scope.network, ("above", "below")
-    step.pressure_slack = pyo.Var(range(len(network.boundary_ids)), sides, domain=pyo.NonNegativeReals)
-    step.flow_slack = pyo.Var(range(len(network.group_ids)), sides, domain=pyo.NonNegativeReals)
+    network, costs = scope.network, scope.problem.costs
+    step.slack = pyo.Var(
+        range(len(costs.prices)), SIDES, bounds=lambda _, q, side: (0, 0 if np.isinf(costs.prices[q]) else None)
+    )
+    step.amount = pyo.Var(network.compressors.tolist(), range(len(costs.charges)), domain=pyo.NonNegativeReals)
     step.mode_change = pyo.Var(domain=pyo.Binary)
     step.unit_start = pyo.Var(range(len(network.unit_ids)), domain=pyo.Binary)
     if scope.transient:
         step.regulator_change = pyo.Var(network.regulators.tolist(), domain=pyo.Binary)
-        movers = [*network.regulators.tolist(), *network.compressors.tolist()]
-        step.move = pyo.Var(movers, range(3), domain=pyo.NonNegativeReals)
+        step.move = pyo.Var(costs.moves.arcs.tolist(), range(3), domain=pyo.NonNegativeReals)
 
 
 def parameter_demand(step: Block, scope: Scope) -> None:
     """Mutable, so that one model serves every position of a rolling window."""
+    costs = scope.problem.costs
     step.hours = pyo.Param(mutable=True, initialize=1.0)
-    step.pressure_demand = pyo.Param(range(len(scope.network.boundary_ids)), mutable=True, initialize=0.0)
-    step.flow_demand = pyo.Param(range(len(scope.network.group_ids)), mutable=True, initialize=0.0)
+    step.storage_hours = pyo.Param(mutable=True, initialize=1.0)
+    step.low = pyo.Param(range(len(costs.prices)), mutable=True, initialize=0.0)
+    step.high = pyo.Param(range(len(costs.prices)), mutable=True, initialize=0.0)
+    step.rate = pyo.Param(range(len(costs.charges)), mutable=True, initialize=0.0)
+
+
+def expression_gas(step: Block, scope: Scope) -> None:
+    """The gas in each pipe."""
+    stored, network = scope.linearisation.stored, scope.network
+    step.gas = {a: weighted(stored[:, a], [*operating_point(step, network, a)[:2], 1]) for a in network.pipes.tolist()}
+
+
+def weighted(coefficients: Any, terms: Any) -> Any:
+    return sum(weight * term for weight, term in zip(coefficients.tolist(), terms, strict=True) if weight)
 
 
 def outflow(step: Block, a: int) -> Any:

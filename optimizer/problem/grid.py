@@ -39,10 +39,18 @@ def step_lengths(horizon: str | int) -> list[int]:
     return lengths
 
 
-def time_grid(now: datetime, horizon: str | int, switch_times: Iterable[datetime] = ()) -> list[datetime]:
+def time_grid(
+    now: datetime,
+    horizon: str | int,
+    switch_times: Iterable[datetime] = (),
+    shortest_first_step_s: float = _SHORTEST_FIRST_STEP_S,
+) -> list[datetime]:
     """The end of each step. Switching times that were already announced are added where they fall between marks."""
     lengths = step_lengths(horizon)
-    start = int((now.timestamp() + _SHORTEST_FIRST_STEP_S) // lengths[0]) * lengths[0]
+    start = (
+        int((now.timestamp() + min(shortest_first_step_s, max(lengths[0] / 3, _SHORTEST_FIRST_STEP_S))) // lengths[0])
+        * lengths[0]
+    )
     ends = [start + offset for offset in accumulate(lengths)]
     # Long steps end on round times too. If they slid along, each plan would sample the forecast elsewhere.
     for index, length in enumerate(lengths[:-1]):

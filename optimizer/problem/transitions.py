@@ -1,11 +1,12 @@
 """Transition times: what is already under way, and when the next switch may follow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 
+from optimizer.station.network import Indices, Mask, Network
 from schemas.gas import Array
 from schemas.recommendation import Recommendation
 from schemas.state import State, Transition
@@ -14,11 +15,34 @@ from schemas.station import Station
 _TOLERANCE_S = 1e-3
 
 
+class Durations:
+    """How long each transition takes. With thousands of modes, a whole table would be too large."""
+
+    def __init__(self, network: Network) -> None:
+        station, self._settings = network.station, network.mode_settings
+        self.by_element = np.array([arc.switch_time_s for arc in station.switched_elements.values()])
+        self.least = station.transition_times.default_s
+        self.listed: dict[int, list[tuple[int, float]]] = {}
+        for (source, target), seconds in station.listed_transitions.items():
+            self.listed.setdefault(network.mode_index[source], []).append((network.mode_index[target], seconds))
+
+    def to_each(self, source: int, targets: Indices) -> Array:
+        moved = self._settings[targets] != self._settings[source]
+        seconds: Array = (moved * self.by_element).max(axis=1, initial=self.least)
+        for target, listed in self.listed.get(source, ()):
+            seconds[targets == target] = listed
+        return seconds
+
+    def between(self, source: int, target: int) -> float:
+        return float(self.to_each(source, np.array([target]))[0])
+
+
 @dataclass(frozen=True)
 class Timing:
     """A transition is centred on its step and may not overlap the one before. Times are seconds from now."""
 
     seconds: Array
+    """When each step's mode takes hold."""
     ready: float = 0.0
     """The earliest start of the next transition. Negative where a forced switch has no time to fit."""
     committed_step: int = -1
@@ -59,3 +83,21 @@ def latest_transition(station: Station, state: State, previous: Recommendation |
         ):
             return transition
     return None
+
+
+def commit(network: Network, state: State, transition: Transition, seconds: Array, available: Mask) -> Timing:
+    """Narrow `available` to the switch that is under way."""
+    midpoint, end = ((time - state.time).total_seconds() for time in transition_span(network.station, transition))
+    timing = Timing(seconds, ready=max(end, 0.0))
+    if end <= 0 or state.operation_mode != transition.from_mode or transition.from_mode == transition.to_mode:
+        return timing
+    source, target = network.mode_index[transition.from_mode], network.mode_index[transition.to_mode]
+    step = int(np.searchsorted(seconds, midpoint - _TOLERANCE_S))
+    # No step may use a unit that is out, even if the switch away from it takes longer.
+    step = min([step, *np.flatnonzero(~available[:, source])[:1].tolist()])
+    if step < len(seconds) and not available[step, target]:
+        return timing
+    available[: step + 1] = False
+    available[:step, source] = True
+    available[step : step + 1, target] = True
+    return replace(timing, committed_step=step)

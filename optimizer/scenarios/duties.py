@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimizer.lp.settings import Region
+from optimizer.lp.region import Region
+from optimizer.problem.costs.shapes import StepDemand
 from optimizer.scenarios.steady import at_rest, frictionless_solver, settle
+from optimizer.station.elements.pipe import cross_section
 from optimizer.station.network import Mask, Network
-from optimizer.station.physics import cross_section
 from optimizer.station.solution import Solution
 from schemas.arcs import Pipe
 from schemas.gas import Array
@@ -81,14 +82,14 @@ def _duty_in(network: Network, mode: int, random: np.random.Generator, like: Dut
     solver = frictionless_solver(network, start)
     region = solver.region_of(mode)
     region = Region(region.modes, np.arange(len(network.direction_ids))[None] == direction, region.settings)
-    if (first := solver.solve(region, pressures, inflows).solution) is None:
+    if (first := solver.solve(region, StepDemand.exactly(pressures, inflows)).solution) is None:
         return None
     # The mean of several solutions lies inside the operating range, where small changes can still be served.
     region = Region.of(network, first.choices)
     duties = []
     for _ in range(_SAMPLES):
         scattered = pressures + random.uniform(-0.04, 0.04, len(pressures)) * level, inflows * random.uniform(0.6, 1.4)
-        duties.append(Duty(network, solver.solve(region, *scattered).solution or first))
+        duties.append(Duty(network, solver.solve(region, StepDemand.exactly(*scattered)).solution or first))
     pressures = np.mean([duty.pressures for duty in duties], axis=0)
     inflows = np.mean([duty.inflows for duty in duties], axis=0)
     if like:
@@ -101,10 +102,10 @@ def _usual_duty(network: Network, mode: int, level: float) -> tuple[float, float
     """A flow and a pressure lift to aim for."""
     gas = network.station.gas
     z, flows, ratios = gas.compressibility(level), [], []
-    for a, ranges in network.ranges.items():
-        setting = network.station.operation_modes[network.mode_ids[mode]].setting(network.arc_ids[a])
-        if setting in ranges.configurations:
-            inlet, outlet, flow = ranges.configurations[setting].vertices(z).mean(axis=0)
+    for a, s in zip(network.compressors, network.mode_configurations[mode], strict=True):
+        machines = network.elements[a].machines
+        if machines and (operating_range := machines.ranges.get(network.setting_names[a][s])):
+            inlet, outlet, flow = operating_range.vertices(z).mean(axis=0)
             flows.append(flow / inlet * level * 0.9)
             ratios.append(min(outlet / inlet, 1.3))
     if flows:

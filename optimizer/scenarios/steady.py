@@ -1,12 +1,13 @@
-"""Solving the nonlinear equations for one time, by Newton's method on the single-step program."""
+"""Steady states of the nonlinear equations, by Newton's method on the single-step program."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from optimizer.clock import Clock
-from optimizer.lp.settings import Region
+from optimizer.lp.region import Region
 from optimizer.lp.step import StepSolver
+from optimizer.problem.costs.shapes import StepDemand
 from optimizer.problem.problem import Problem
 from optimizer.station.linearisation import Linearisation, nonlinear_error
 from optimizer.station.network import Network
@@ -14,8 +15,6 @@ from optimizer.station.solution import Point, Solution
 from schemas.gas import Array
 
 _TOLERANCE_BAR = 1e-4
-# While the flow round a loop dies away, the residual is tiny long before the pressures have come to rest.
-_AT_REST_BAR = 1e-3
 _MOST_ITERATIONS = 20
 
 
@@ -31,28 +30,17 @@ def frictionless_solver(network: Network, rest: Point) -> StepSolver:
     return StepSolver(Problem.one_hour(rest, linear), Clock())
 
 
-def settle(
-    network: Network, start: Point, region: Region, pressures: Array, inflows: Array, hours: float | None = None
-) -> Solution | None:
-    """The state nearest to the demand: `hours` after the start, or stationary. None if the region has none."""
-    linear = Linearisation.at(network, start.pressure, start.flow_in, start.flow_out)
-    transient = hours is not None
-    if hours is not None:
-        # The solver's step lasts an hour. A shorter one needs more flow for the same change of pressure.
-        linear = replace(linear, line_pack=linear.line_pack / hours)
-    point, solution = start, None
+def settle(network: Network, start: Point, region: Region, pressures: Array, inflows: Array) -> Solution | None:
+    """The steady state nearest to the demand. None if the region has none."""
+    linear, point, solution = Linearisation.at(network, *start.values), start, None
     for _ in range(_MOST_ITERATIONS):
-        tangent = linear.tangent_at(point.pressure, point.flow_in, point.flow_out)
-        solver = StepSolver(
-            Problem.one_hour(start, tangent), Clock(), storage=transient, moves=transient, elastic=transient
-        )
-        if (solution := solver.solve(region, pressures, inflows).solution) is None:
+        solver = StepSolver(Problem.one_hour(start, linear.tangent_at(*point.values)), Clock())
+        if (solution := solver.solve(region, StepDemand.exactly(pressures, inflows)).solution) is None:
+            return None
+        point = solution.point(0)
+        if nonlinear_error(network, *point.values) <= _TOLERANCE_BAR:
             break
-        last, point = point, solution.point(0)
-        moving = transient and np.abs(point.pressure - last.pressure)[network.boundary_nodes].max() > _AT_REST_BAR
-        if not moving and nonlinear_error(network, point.pressure, point.flow_in, point.flow_out) <= _TOLERANCE_BAR:
-            break
-    return solution if transient or solution is None else _with_pockets_as_before(network, start, solution)
+    return solution and _with_pockets_as_before(network, start, solution)
 
 
 def _with_pockets_as_before(network: Network, start: Point, solution: Solution) -> Solution:

@@ -2,16 +2,18 @@
 
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from optimizer.compressors.ranges import station_ranges
-from optimizer.station import physics
-from schemas.arcs import ACTIVE, BYPASS, CLOSED, BaseArc, CompressorStation, Drag, Pipe, Regulator, Resistor
+from optimizer.station.elements import describe
+from optimizer.station.elements.base import Chooser, Limits
+from optimizer.station.graph import connected_parts
+from optimizer.station.pipelines import cell_count, pipeline_pipes
+from schemas.arcs import CLOSED, BaseArc, CompressorStation, Pipe
 from schemas.gas import Array
 from schemas.station import Station
 
@@ -19,11 +21,6 @@ A = TypeVar("A", bound=BaseArc)
 T = TypeVar("T")
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
-
-# Free arcs take one of three settings at each step: regulators, and resistors with a fixed loss.
-REGULATOR_SETTINGS = (CLOSED, BYPASS, ACTIVE)
-LOSS_SETTINGS = ("idle", "backward", "forward")
-IS_CLOSED, IS_BYPASS, IS_ACTIVE = range(3)
 
 _MOST_CACHED = 256
 
@@ -36,19 +33,25 @@ def _indices(values: Iterable[int]) -> Indices:
     return np.array(list(values), dtype=np.intp)
 
 
-def _shape(drag: Drag | None) -> float:
-    return physics.drag_shape(drag.drag_factor, drag.diameter_m) if drag else 0.0
-
-
 class Network:
-    def __init__(self, station: Station) -> None:
+    """The station's own nodes and arcs come first. Those of divided pipelines follow them."""
+
+    def __init__(self, station: Station, pipelines: dict[str, Pipe] | None = None) -> None:
         self.station = station
         self._index_nodes()
         self._index_arcs()
-        self._measure_arcs()
+        self.pipelines = {name: self._divide(name, pipe) for name, pipe in (pipelines or {}).items()}
+        """The cells of each. The first has the pipe's own index."""
+        self._tabulate_elements()
         self._index_directions()
         self._index_modes()
         self._derived: dict[Hashable, Any] = {}
+
+    @cached_property
+    def divided(self) -> "Network":
+        """The same with its pipelines in cells, if it has any."""
+        pipelines = pipeline_pipes(self.station)
+        return Network(self.station, pipelines) if pipelines and not self.pipelines else self
 
     def arcs_of(self, kind: type[A]) -> Iterator[tuple[int, A]]:
         return ((a, arc) for a, arc in enumerate(self.arcs) if isinstance(arc, kind))
@@ -61,34 +64,23 @@ class Network:
         result: T = self._derived[key]
         return result
 
-    def open_arcs(self, mode: int, settings: Indices) -> Mask:
-        is_open = np.ones(len(self.arcs), dtype=bool)
-        is_open[self.switched] = self.mode_settings[mode] != IS_CLOSED
-        is_open[self.regulators] = settings[: len(self.regulators)] != IS_CLOSED
+    def settings_of(self, mode: int, free_settings: Indices) -> Indices:
+        """Per arc, the index of its setting."""
+        settings = np.zeros(len(self.arcs), dtype=np.intp)
+        settings[self.switched], settings[self.free_arcs] = self.mode_settings[mode], free_settings
+        return settings
+
+    def open_arcs(self, mode: int, free_settings: Indices) -> Mask:
+        is_open: Mask = ~self._can_close | (self.settings_of(mode, free_settings) > 0)
         return is_open
 
     def parts(self, arcs: Any) -> Indices:
         """Per node, the number of its connected part when only these arcs join nodes."""
-        tails, heads = self.tail[arcs], self.head[arcs]
-        graph = coo_array((np.ones(len(tails)), (tails, heads)), shape=(len(self.node_ids),) * 2)
-        parts: Indices = connected_components(graph, directed=False)[1].astype(np.intp)
-        return parts
+        return connected_parts(len(self.node_ids), self.tail[arcs], self.head[arcs])
 
-    def transition_seconds(self, from_mode: int, to_modes: Indices) -> Array:
-        """One row of the transition times. With thousands of modes, the whole table would be too large."""
-        moved = self.mode_settings[to_modes] != self.mode_settings[from_mode]
-        seconds: Array = (moved * self.switch_seconds).max(axis=1, initial=self.station.transition_times.default_s)
-        for to_mode, listed in self._listed_transitions.get(from_mode, ()):
-            seconds[to_modes == to_mode] = listed
-        return seconds
-
-    def transition_time(self, from_mode: int, to_mode: int) -> float:
-        return float(self.transition_seconds(from_mode, np.array([to_mode]))[0])
-
-    def switching_cost(self, from_mode: Any, to_modes: Any) -> Any:
-        weights = self.station.weights
-        starts = (self.mode_units[to_modes] & ~self.mode_units[from_mode]).sum(axis=-1)
-        return weights.mode_change * (to_modes != from_mode) + weights.unit_start * starts
+    def ends(self, pressure: Array, flow_in: Array, flow_out: Array) -> Array:
+        """(inlet, outlet, flow in, flow out, 1) on the first axis, and the arcs on the last."""
+        return np.array([pressure[..., self.tail], pressure[..., self.head], flow_in, flow_out, np.ones_like(flow_in)])
 
     def _index_nodes(self) -> None:
         station = self.station
@@ -116,42 +108,61 @@ class Network:
         self.arc_ids = list(station.arcs)
         self.arc_index = _index(self.arc_ids)
         self.arcs = list(station.arcs.values())
+        self.elements = [describe(station, name) for name in self.arc_ids]
         self.tail = _indices(self.node_index[arc.from_node] for arc in self.arcs)
         self.head = _indices(self.node_index[arc.to_node] for arc in self.arcs)
-        self.flow_min = np.array([arc.flow_min for arc in self.arcs])
-        self.flow_max = np.array([arc.flow_max for arc in self.arcs])
-        self.pipes = _indices(a for a, _ in self.arcs_of(Pipe))
-        self.drags = _indices(a for a, arc in self.arcs_of(Resistor) if arc.pressure_loss_bar is None)
-        self.passive = np.concatenate([self.pipes, self.drags])
-        self.fixed_losses = _indices(a for a, arc in self.arcs_of(Resistor) if arc.pressure_loss_bar is not None)
-        self.regulators = _indices(a for a, _ in self.arcs_of(Regulator))
-        self.free_arcs = np.concatenate([self.regulators, self.fixed_losses])
-        self.compressors = _indices(a for a, _ in self.arcs_of(CompressorStation))
-        self.switched = _indices(self.arc_index[name] for name in station.switched_elements)
-        self.switched_position = _index(self.switched.tolist())
-        self.switch_seconds = np.array([arc.switch_time_s for arc in station.switched_elements.values()])
-        self.ranges = {self.arc_index[name]: station_ranges(station, name) for name in station.compressor_stations}
-        self.unit_ids = station.units
-        self.unit_index = _index(self.unit_ids)
-        self.unit_owner = _indices(self.arc_index[name] for name, _ in self.unit_ids)[:, None] == self.compressors
 
-    def _measure_arcs(self) -> None:
-        """Geometry. Half of a pipe's or resistor's drag sits at each of its ends."""
-        self.shape_in, self.shape_out, self.volume, self.rise = np.zeros((4, len(self.arcs)))
-        nodes = self.station.nodes
-        for a, arc in enumerate(self.arcs):
-            if isinstance(arc, Pipe):
-                shape = physics.pipe_shape(arc.length_m, arc.diameter_m, arc.roughness_m)
-                self.shape_in[a] = self.shape_out[a] = shape / 2
-                self.volume[a] = arc.length_m * physics.cross_section(arc.diameter_m)
-                self.rise[a] = nodes[arc.to_node].height_m - nodes[arc.from_node].height_m
-            elif isinstance(arc, Resistor) and arc.drag_factor and arc.diameter_m:
-                self.shape_in[a] = self.shape_out[a] = physics.drag_shape(arc.drag_factor, arc.diameter_m) / 2
-            elif isinstance(arc, CompressorStation):
-                self.shape_in[a], self.shape_out[a] = _shape(arc.drag_in), _shape(arc.drag_out)
+    def _divide(self, name: str, pipe: Pipe) -> Indices:
+        a, count = self.arc_index[name], cell_count(pipe)
+        whole, inner = self.elements[a], len(self.node_ids) + np.arange(count - 1)
+        cells = np.append(a, len(self.arcs) + np.arange(count - 1))
+        self.elements[a] = cell = replace(
+            whole, drag=whole.drag / count, volume_m3=whole.volume_m3 / count, rise_m=whole.rise_m / count
+        )
+        self.elements += [cell] * len(inner)
+        self.arcs += [pipe] * len(inner)
+        self.arc_ids += [name] * len(inner)
+        self.node_ids += [f"{name} at {pipe.length_m * n / count / 1000:.0f} km" for n in range(1, count)]
+        # Only the user's nodes have limits, but the Pyomo model needs finite ones.
+        highest = 2 * self.pressure_max[[self.tail[a], self.head[a]]].max()
+        self.pressure_min = np.append(self.pressure_min, np.zeros(len(inner)))
+        self.pressure_max = np.append(self.pressure_max, np.full(len(inner), highest))
+        self.tail, self.head = np.append(self.tail, inner), np.append(self.head, inner)
+        self.head[cells] = np.append(inner, self.head[a])
+        return cells
+
+    def _tabulate_elements(self) -> None:
+        elements = self.elements
+
+        def chosen_by(chooser: Chooser) -> Indices:
+            return _indices(a for a, element in enumerate(elements) if element.chooser is chooser)
+
+        self.passive, self.switched = chosen_by(Chooser.NOBODY), chosen_by(Chooser.MODE)
+        self.regulators, self.automatic = chosen_by(Chooser.PLANNER), chosen_by(Chooser.GAS)
+        self.free_arcs = np.concatenate([self.regulators, self.automatic])
+        """Those whose setting is chosen anew at each step."""
+        self.most_free_settings = max((len(elements[a].settings) for a in self.free_arcs), default=1)
+        self.switched_position = _index(self.switched.tolist())
+        self.compressors = _indices(a for a, element in enumerate(elements) if element.machines)
+        self.rated = _indices(a for a, element in enumerate(elements) if element.rating is not None)
+        self.joining = _indices(a for a, element in enumerate(elements) if element.joins_nodes)
+        self.drag, self.volume, self.rise = np.array([(e.drag, e.volume_m3, e.rise_m) for e in elements]).T
+        self.pipes = np.flatnonzero(self.volume)
+        self.machine_drags = np.array([e.machines.drags if e.machines else (0, 0) for e in elements], dtype=float).T
+
+        self.setting_names = [list(element.settings) for element in elements]
+        self._can_close = np.array([names[0] == CLOSED for names in self.setting_names])
+        shape = len(elements), max(map(len, self.setting_names))
+        self.limits = np.zeros((*shape, len(Limits._fields)))
+        """Per arc and setting, as are the next two."""
+        self.possible, self.working = np.zeros((2, *shape), dtype=bool)
+        for a, (element, names) in enumerate(zip(elements, self.setting_names, strict=True)):
+            self.limits[a, : len(names)] = list(element.settings.values())
+            self.possible[a, : len(names)] = [name not in element.impossible for name in names]
+            self.working[a, : len(names)] = [name in element.working for name in names]
 
     def _index_directions(self) -> None:
-        directions = self.station.flow_directions
+        directions = self.station.directions
         self.direction_ids = list(directions)
         self.direction_index = _index(self.direction_ids)
         self.entries = self._boundary_masks(direction.entries for direction in directions.values())
@@ -169,37 +180,35 @@ class Network:
         self.mode_ids = list(station.operation_modes)
         self.mode_index = _index(self.mode_ids)
         self.mode_settings = np.zeros((len(modes), len(self.switched)), dtype=np.int16)
-        """Per mode and switched element, an index into the element's `settings`."""
-        self.mode_units = np.zeros((len(modes), len(self.unit_ids)), dtype=bool)
-        self.mode_usable = np.ones(len(modes), dtype=bool)
-        for e, (name, arc) in enumerate(station.switched_elements.items()):
-            position = _index(arc.settings)
+        """Per mode and switched element, the index of its setting."""
+        for e, a in enumerate(self.switched):
+            position, name = _index(self.setting_names[a]), self.arc_ids[a]
             self.mode_settings[:, e] = [position[mode.elements.get(name, CLOSED)] for mode in modes]
-            if isinstance(arc, CompressorStation):
-                for configuration in arc.configurations:
-                    users = self.mode_settings[:, e] == position[configuration]
-                    self.mode_usable[users] &= configuration in self.ranges[self.arc_index[name]].configurations
-                    for unit in arc.running_units(configuration):
-                        self.mode_units[users, self.unit_index[name, unit]] = True
+        self.mode_usable: Mask = np.asarray(self.possible[self.switched, self.mode_settings].all(axis=1))
+        self.mode_configurations = self.mode_settings[:, np.isin(self.switched, self.compressors)].astype(np.intp)
+        """The same for the compressor stations alone."""
+
+        self.unit_ids = station.units
+        self.unit_index = _index(self.unit_ids)
+        self.mode_units = np.zeros((len(modes), len(self.unit_ids)), dtype=bool)
+        for c, (a, arc) in enumerate(self.arcs_of(CompressorStation)):
+            for s, setting in enumerate(self.setting_names[a]):
+                for unit in arc.running_units(setting):
+                    self.mode_units[self.mode_configurations[:, c] == s, self.unit_index[self.arc_ids[a], unit]] = True
 
         self.mode_directions = np.zeros((len(modes), len(self.direction_ids)), dtype=bool)
         self.mode_flow_sign = np.zeros((len(modes), len(self.arcs)), dtype=np.int8)
-        self.mode_permits = np.ones((len(modes), len(self.free_arcs), 3), dtype=bool)
+        self.mode_permits = np.tile(self.possible[self.free_arcs, : self.most_free_settings], (len(modes), 1, 1))
         """Per mode and free arc, the settings that are allowed."""
-        regulator_position = _index(station.regulators)
+        free_position = _index(self.free_arcs.tolist())
         for m, mode in enumerate(modes):
-            for name in mode.flow_directions:
+            for name in station.directions_of(mode):
                 self.mode_directions[m, self.direction_index[name]] = True
             for name, way in mode.arc_directions.items():
-                self.mode_flow_sign[m, self.arc_index[name]] = 1 if way == "forward" else -1
+                self.mode_flow_sign[m, self.pipelines.get(name, self.arc_index[name])] = 1 if way == "forward" else -1
             for name in mode.regulators:
-                self.mode_permits[m, regulator_position[name]] = [mode.permits(name, s) for s in REGULATOR_SETTINGS]
-        for k, regulator in enumerate(station.regulators.values()):
-            self.mode_permits[:, k, IS_BYPASS] &= regulator.internal_bypass
-
-        self._listed_transitions: dict[int, list[tuple[int, float]]] = {}
-        for (source, target), seconds in station.listed_transitions.items():
-            self._listed_transitions.setdefault(self.mode_index[source], []).append((self.mode_index[target], seconds))
+                names = self.setting_names[a := self.arc_index[name]]
+                self.mode_permits[m, free_position[a], : len(names)] &= [mode.permits(name, s) for s in names]
 
 
 _networks: OrderedDict[int, Network] = OrderedDict()

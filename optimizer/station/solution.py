@@ -33,6 +33,10 @@ class Point:
     flow_in: Array
     flow_out: Array
 
+    @property
+    def values(self) -> tuple[Array, Array, Array]:
+        return self.pressure, self.flow_in, self.flow_out
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -43,11 +47,15 @@ class Solution:
     """Differs from `flow_in` only for pipes."""
     inflow: Array
 
+    @property
+    def values(self) -> tuple[Array, Array, Array]:
+        return self.pressure, self.flow_in, self.flow_out
+
     def point(self, step: int) -> Point:
         mode, settings = int(self.choices.modes[step]), self.choices.settings[step]
         return Point(mode, settings, self.pressure[step], self.flow_in[step], self.flow_out[step])
 
-    def __getitem__(self, steps: slice) -> "Solution":
+    def __getitem__(self, steps: slice | Indices) -> "Solution":
         values = (self.pressure, self.flow_in, self.flow_out, self.inflow)
         return Solution(self.choices[steps], *(array[steps] for array in values))
 

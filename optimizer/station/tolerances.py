@@ -9,9 +9,7 @@ NOISE_SIGMAS = 3
 """A reading within this many standard deviations may be noise."""
 
 
-def allowed_gaps(network: Network, values: Array) -> Array:
-    """The last axis has the boundary nodes' pressures, then the fence groups' inflows."""
+def allowed_flow_gap(network: Network, flows: Array) -> Array:
     tolerances = network.station.tolerances
-    allowed: Array = np.maximum(tolerances.flow_1000m3_per_h, tolerances.flow_share * np.abs(values))
-    allowed[..., : len(network.boundary_ids)] = tolerances.pressure_bar
+    allowed: Array = np.maximum(tolerances.flow_1000m3_per_h, tolerances.flow_share * np.abs(flows))
     return allowed

@@ -6,12 +6,11 @@ from pytest import approx
 
 from benchmarks.cases import Case
 from optimizer.clock import Clock
-from optimizer.lp.program import Program
-from optimizer.lp.settings import Region
+from optimizer.lp.region import Region
 from optimizer.methods.fast.prices import Prices
+from optimizer.methods.horizon import Horizon
 from optimizer.model.station_model import StationModel
-from optimizer.problem.cost import total_cost
-from optimizer.problem.problem import build_problem
+from optimizer.problem.building import build_problem
 from schemas.state import State
 from schemas.station import Station
 from tests.support import small
@@ -227,11 +226,13 @@ def test_a_plan_steps_around_an_outage_between_grid_points(solve):
     assert small.modes(plan)[1:] == ["second", "second"]
 
 
+@pytest.mark.parametrize("prices", [{}, {"fuel_per_mwh": 40}], ids=["no energy", "energy"])
 @pytest.mark.parametrize(
     "case", [Case("B", 1, True), Case("C", 2, True), Case("E", 4, True)], ids=lambda case: case.name
 )
-def test_the_fast_methods_programs_equal_the_pyomo_model(case):
-    problem = build_problem(*case.load(), "2x15m,2x240m")
+def test_the_fast_methods_programs_equal_the_pyomo_model(case, prices):
+    station, *inputs = case.load()
+    problem = build_problem(Station.parse(station.model_dump() | {"prices": prices}), *inputs, "2x15m,2x240m")
     count = min(len(problem.network.mode_ids), 8)
     stationary, prices = (
         StationModel(problem, range(count), steps=1, transient=False, clock=Clock()),
@@ -241,15 +242,13 @@ def test_the_fast_methods_programs_equal_the_pyomo_model(case):
         stationary.load(3, problem.initial, [[mode]])
         answer = stationary.solve(Clock(), 0)
         prices.price(mode, 3)
-        expected = answer.cost - problem.network.switching_cost(problem.initial.mode, mode) if answer else np.inf
-        assert prices.lower[3, mode] == approx(expected, rel=1e-5, abs=0.05)
+        expected = answer.cost - problem.costs.switching.between(problem.initial.mode, mode) if answer else np.inf
+        assert prices.lower[3, mode] == approx(expected, rel=1e-6, abs=1e-6)
 
     modes = [problem.initial.mode] * 2 + [0, 0]
     transient = StationModel(problem, modes, steps=4, transient=True, clock=Clock())
     transient.load(0, problem.initial, [[mode] for mode in modes])
-    answer, program = transient.solve(Clock(), 0.01), Program(problem, Clock(), storage=True, moves=True)
-    program.solve(Region.of(problem.network, answer.solution.choices))
-    assert total_cost(problem, answer.solution) == approx(answer.cost, rel=1e-5, abs=0.05)
-    assert total_cost(problem, program.solution(answer.solution.choices, program.values())) == approx(
-        answer.cost, rel=0.01
-    )
+    answer = transient.solve(Clock(), 0)
+    trial = Horizon.of(problem, Clock(), elastic=False).solve(Region.of(problem.network, answer.solution.choices))
+    assert trial.total - trial.plane_error == approx(answer.cost, rel=1e-6)
+    assert problem.costs.total(trial.solution) == approx(trial.total, rel=1e-6)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from optimizer.station import physics
+from optimizer.station.elements import pipe
 from optimizer.station.linearisation import Linearisation
 from optimizer.station.network import Network
 from tests.support import small
@@ -31,20 +31,31 @@ def test_mass_flow():
 
 
 def test_friction_factor():
-    assert physics.friction_factor(1.0, 0.000012) == approx(0.00829515, abs=1e-8)
+    assert pipe.friction_factor(1.0, 0.000012) == approx(0.00829515, abs=1e-8)
 
 
 def test_pressure_drops_of_the_pipe_and_the_resistor(linear):
-    assert 2000 * (linear.friction_in + linear.friction_out) == approx([0.262403, 0.316334], abs=1e-6)
+    assert -2000 * linear.drop[2:4].sum(axis=0) == approx([0.262403, 0.316334], abs=1e-6)
 
 
 def test_line_pack(linear):
-    assert linear.line_pack == approx([0.848892, 0], abs=1e-6)
+    assert linear.stored[:2].sum(axis=0) == approx([0.848892, 0], abs=1e-6)
 
 
 def test_a_climb_costs_the_weight_of_the_gas():
     density = 60e5 * 18.05 / (8314.462618 * 288.15 * 0.850057)
-    assert 60 * physics.gravity(GAS, 100, 0.850057) == approx(density * 9.80665 * 100 / 1e5)
+    ends = np.array([60.0, 60, 0, 0, 1])
+    assert -pipe.momentum(GAS, 0, 100, ends) @ ends == approx(density * 9.80665 * 100 / 1e5)
+
+
+def test_the_tangent_of_the_momentum_law_is_its_derivative():
+    def residual(ends):
+        return pipe.momentum(GAS, 500.0, 80.0, ends) @ ends
+
+    ends = np.array([62.0, 55, 900, -300, 1])
+    slopes = [(residual(ends + nudge) - residual(ends - nudge)) / 2e-4 for nudge in 1e-4 * np.eye(4, 5)]
+    tangent = pipe.momentum(GAS, 500.0, 80.0, ends, least_flow=0)
+    assert tangent[:4] == approx(slopes, rel=1e-6) and tangent @ ends == approx(residual(ends))
 
 
 def test_head_and_pressure_ratio_are_inverse():

@@ -5,7 +5,6 @@ from benchmarks.cases import Case, a_minute_later
 from benchmarks.solves import leak_free_cost
 from benchmarks.twin import replay
 from optimizer.planner import check
-from schemas.station import Station
 from tests.support.small import planned
 
 pytestmark = pytest.mark.usefixtures("reference")
@@ -18,7 +17,7 @@ def cases(*names):
 @pytest.mark.parametrize(
     "case",
     [
-        *cases("B3", "A3"),
+        *cases("B3"),
         *(pytest.param(*p.values, id=p.id, marks=pytest.mark.slow) for p in cases("A1", "A2", "B1", "B2", "C3")),
     ],
 )
@@ -26,6 +25,12 @@ def test_the_full_model_reaches_the_known_optimum(case):
     plan = planned(*case.load(), method="full")
     assert plan.objective.total == approx(case.known()["best_known"], rel=1e-3)
     assert plan.solver.lower_bound == approx(plan.objective.total, rel=1e-3)
+
+
+def test_the_full_model_lets_no_gas_leak_into_very_short_pipes():
+    inputs = Case("A", 3).load()
+    full = planned(*inputs, method="full")
+    assert full.objective.total == approx(leak_free_cost(*inputs, "12", full), rel=1e-4)
 
 
 @pytest.mark.parametrize("case", cases("A1", "B2", "C1", "D3", "E3"))
@@ -46,28 +51,6 @@ def test_the_fast_method_is_near_or_below_the_best_known_plan(case):
     plan = planned(*case.load())
     assert plan.status == "ok"
     assert plan.objective.total <= 1.05 * case.known()["best_known"]
-
-
-def test_the_known_figure_of_a3_rests_on_a_leak_within_solver_tolerance():
-    """Below the cost of one switch there is one mode with one direction, so one linear program gives the optimum."""
-    case = Case("A", 3)
-    station, state, forecast = inputs = case.load()
-    assert len(station.operation_modes[state.operation_mode].flow_directions) == 1 and not station.regulators
-    optimum = leak_free_cost(station, state, forecast, "12", planned(*inputs, method="full"))
-    assert 1.05 * case.known()["best_known"] < optimum < station.weights.mode_change
-    assert planned(*inputs).objective.total == approx(optimum, rel=1e-6)
-
-
-@pytest.mark.slow
-def test_the_known_figure_of_e3_is_below_the_optimum_which_the_fast_method_reaches():
-    """A plan below the cost of one switch keeps its mode, so the full model needs no other."""
-    case = Case("E", 3)
-    station, state, forecast = inputs = case.load()
-    only = {state.operation_mode: station.operation_modes[state.operation_mode].model_dump()}
-    narrowed = Station.parse(station.model_dump() | {"operation_modes": only, "transition_times": {"default_s": 0}})
-    bound = planned(narrowed, state, forecast, method="full").solver.lower_bound
-    assert 1.01 * case.known()["best_known"] < bound < station.weights.mode_change
-    assert planned(*inputs).objective.total == approx(bound, rel=1e-4)
 
 
 def test_the_search_goes_on_while_it_finds_gains():

@@ -17,7 +17,7 @@ from optimizer.methods.fast.prices import Prices
 from optimizer.methods.fast.selection import Selection
 from optimizer.methods.paper.improvement import convex_combination
 from optimizer.methods.paper.stationary import StationaryCosts
-from optimizer.problem.problem import build_problem
+from optimizer.problem.building import build_problem
 from optimizer.station.network import network_of
 from schemas.station import Station
 from tests.support import small

@@ -1,9 +1,11 @@
 """The fast method: exact mode selection on stationary costs, then local search on transient ones."""
 
 import contextlib
+from dataclasses import replace
 
-from optimizer.clock import Clock, NoPlanError, OutOfTimeError
-from optimizer.methods.fast.first_plan import FirstPlan, LimitsTooTightError
+from optimizer.clock import Clock, InfeasibleError, NoPlanError, OutOfTimeError, SolverFailedError
+from optimizer.methods.fast import pipelines
+from optimizer.methods.fast.first_plan import FirstPlan
 from optimizer.methods.fast.improvement import Improvement
 from optimizer.methods.fast.judge import Judge
 from optimizer.methods.fast.path import any_path
@@ -15,12 +17,14 @@ _SELECTION_SHARE, _SEARCH_SHARE = 0.5, 0.85
 
 
 def solve(problem: Problem, warm: WarmStart | None, clock: Clock) -> Result:
+    search = pipelines.solve if problem.rules.pipelines else _solve
     try:
-        return _solve(problem, warm, clock, elastic=False)
-    except LimitsTooTightError:
+        return search(problem, warm, clock, elastic=False)
+    except (InfeasibleError, SolverFailedError) as error:
         if not any_path(problem):
             raise NoPlanError("no mode sequence avoids the units that are out and obeys the transition times") from None
-        return _solve(problem, warm, clock, elastic=True)
+        result = search(problem, warm, clock, elastic=True)
+        return replace(result, after_failure=result.after_failure or isinstance(error, SolverFailedError))
 
 
 def _solve(problem: Problem, warm: WarmStart | None, clock: Clock, *, elastic: bool) -> Result:
@@ -34,7 +38,7 @@ def _solve(problem: Problem, warm: WarmStart | None, clock: Clock, *, elastic: b
             return Result(published.solution, warm_started=True, basis=published.basis, elastic=elastic, unchanged=True)
     try:
         trial = first.find(warm.choices if warm else None, clock.limit_s * _SELECTION_SHARE)
-    except LimitsTooTightError:
+    except (InfeasibleError, SolverFailedError):
         if published is None:
             raise
         trial = published
@@ -50,4 +54,5 @@ def _solve(problem: Problem, warm: WarmStart | None, clock: Clock, *, elastic: b
         basis=best.basis,
         elastic=elastic,
         rough=first.cut_short and best is not published,
+        after_failure=first.passed_over,
     )

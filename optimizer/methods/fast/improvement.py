@@ -6,14 +6,15 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from optimizer.lp.settings import Region
+from optimizer.clock import SolverFailedError
+from optimizer.lp.region import Region
 from optimizer.methods.fast.budget import Budget
-from optimizer.methods.fast.horizon import Trial
+from optimizer.methods.fast.corrections import Correction, learn_correction
 from optimizer.methods.fast.judge import Judge
 from optimizer.methods.fast.recombination import recombinations
 from optimizer.methods.fast.regulators import RegulatorSearch
-from optimizer.methods.fast.rollout import DeadEndError
-from optimizer.methods.fast.surcharges import Surcharge, learn_surcharge
+from optimizer.methods.fast.walk import DeadEndError
+from optimizer.methods.horizon import Trial
 from optimizer.station.network import Indices
 
 # A gain below this share of the cost is not looked for.
@@ -33,9 +34,9 @@ class Improvement:
 
     def run(self) -> None:
         """Search in several ways, each until it stops finding gains. The best plan is the horizon's `best`."""
-        may_switch = self._leader.total > self._problem.network.station.weights.mode_change
+        may_switch = self._leader.total > self._problem.costs.switching.change
         if may_switch:
-            self._judge_all(self._by_surcharges())
+            self._judge_all(self._by_corrections())
         self._polish([self._leader])
         if may_switch:
             self._judge_all(self._by_recombination())
@@ -66,12 +67,12 @@ class Improvement:
 
     def _floor(self, trial: Trial) -> float:
         """What a sequence might cost with the best of settings."""
-        surplus = trial.slack - self._judge.prices.of(trial.modes)
+        surplus = trial.hourly - self._judge.prices.of(trial.modes)
         return trial.total - trial.regulator_costs - float(np.maximum(surplus, 0).sum())
 
     def _room(self) -> float:
         """By how much the leader exceeds its floor, as a share of that floor or of a mode change."""
-        floor = max(self._floor(self._leader), self._problem.network.station.weights.mode_change, 1.0)
+        floor = max(self._floor(self._leader), self._problem.costs.switching.change, 1.0)
         return max(self._leader.total / floor - 1, 0)
 
     def _judge_all(self, sequences: Iterator[Indices]) -> None:
@@ -80,6 +81,8 @@ class Improvement:
             try:
                 if rival := self._judge.sequence(modes, self._leader.region.settings):
                     self._consider(rival)
+            except SolverFailedError:
+                continue
             except DeadEndError as dead_end:
                 self._judge.prices.rule_out(np.array([dead_end.step]), modes[[dead_end.step]])
 
@@ -93,16 +96,16 @@ class Improvement:
     def _least_gain(self) -> float:
         return max(_LEAST_GAIN * float(self._leader.total - self._leader.excess.sum()), 0.1)
 
-    def _surcharge(self) -> Surcharge:
+    def _correction(self) -> Correction:
         for trial in self._judge.trials:
             self._judge.prices.price_all(trial.modes)
-        return learn_surcharge(self._judge.prices, self._judge.trials, self._leader)
+        return learn_correction(self._judge.prices, self._judge.trials, self._leader)
 
-    def _by_surcharges(self) -> Iterator[Indices]:
+    def _by_corrections(self) -> Iterator[Indices]:
         seen = {trial.modes.tobytes() for trial in self._judge.trials}
         while True:
             modes = self._judge.selection.cheapest(
-                self._leader.total - self._least_gain, self._surcharge(), self._budget.left
+                self._leader.total - self._least_gain, self._correction(), self._budget.left
             )
             if modes is None or modes.tobytes() in seen:
                 return
@@ -115,7 +118,7 @@ class Improvement:
             base = self._leader
             seen |= {(trial.modes.tobytes(), trial.region.settings.tobytes()) for trial in self._judge.trials}
             for modes in recombinations(
-                self._judge.prices, self._judge.trials, base, self._surcharge(), base.total - self._least_gain
+                self._judge.prices, self._judge.trials, base, self._correction(), base.total - self._least_gain
             ):
                 if (key := (modes.tobytes(), base.region.settings.tobytes())) not in seen:
                     seen.add(key)
@@ -126,12 +129,12 @@ class Improvement:
     def _walked_again(self, trial: Trial) -> Trial:
         """Where gas was trapped between the steps that the first walk visited, one that visits all may let it out."""
         network, key = self._problem.network, trial.modes.tobytes()
-        excess = (trial.slack - self._judge.prices.of(trial.modes)).max()
-        worthwhile = max(4 * network.station.weights.regulator_mode_change, 10 * self._least_gain)
+        excess = (trial.hourly - self._judge.prices.of(trial.modes)).max()
+        worthwhile = max(4 * self._problem.costs.moves.setting_change, 10 * self._least_gain)
         if key in self._walked or not len(network.free_arcs) or excess < worthwhile:
             return trial
         self._walked.add(key)
-        with contextlib.suppress(DeadEndError):
+        with contextlib.suppress(DeadEndError, SolverFailedError):
             if (
                 again := self._judge.sequence(trial.modes, trial.region.settings, thorough=True)
             ) and again.total < trial.total:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimizer.methods.fast.outlook import Outlook
+from optimizer.methods.fast.remaining import RemainingCosts
 from optimizer.methods.fast.switch_classes import SwitchClasses
 from optimizer.problem.problem import Problem
 from optimizer.station.network import Indices, Mask
@@ -35,10 +35,10 @@ def cheapest_path(
 
     `guess` is the cost at which to start looking; it changes the time taken, and not the result.
     """
-    weights, mode = problem.network.station.weights, problem.initial.mode
+    switching, mode = problem.costs.switching, problem.initial.mode
     costs = np.where(_reachable(problem), costs, np.inf)
     staying = np.zeros_like(costs) if staying is None else staying
-    ahead = Outlook.of(problem, costs, staying)
+    ahead = RemainingCosts.of(problem, costs, staying)
     least = min(ahead.being_in[0, mode] + staying[0, mode], ahead.leaving[0, mode])
     if least > at_most or least == math.inf:
         return None
@@ -48,7 +48,7 @@ def cheapest_path(
     shares, least = _BOUND_STEPS[int(guess > least) :], max(least, guess)
     # A tight bound leaves few labels, so it is raised only as far as needed.
     for share in shares:
-        bound = min(least + share * (1 + weights.mode_change + weights.unit_start + 0.05 * abs(least)), at_most)
+        bound = min(least + share * (1 + switching.change + switching.start + 0.05 * abs(least)), at_most)
         if (found := _search(problem, costs, staying, ahead, min(bound, np.finfo(float).max))) or bound == at_most:
             break
     return found
@@ -70,7 +70,7 @@ def any_path(problem: Problem) -> bool:
 
 
 def _search(
-    problem: Problem, costs: Array, staying: Array, ahead: Outlook, bound: float
+    problem: Problem, costs: Array, staying: Array, ahead: RemainingCosts, bound: float
 ) -> tuple[Indices, float] | None:
     classes = problem.network.cached(SwitchClasses)
     labels = _Labels(
@@ -108,7 +108,7 @@ def _search(
 
 def _switches_by_class(problem: Problem, step: int, labels: _Labels, may_leave: Mask, budget: Array) -> _Labels:
     """`budget` is, per mode, the most that may have been spent on arriving in it."""
-    classes, weights, count = problem.network.cached(SwitchClasses), problem.network.station.weights, len(budget)
+    classes, switching, count = problem.network.cached(SwitchClasses), problem.costs.switching, len(budget)
     can_switch = may_leave & ~classes.has_listed[labels.mode]
     fits = problem.timing.fits(step, labels.ready[:, None], classes.durations) & can_switch[:, None]
     label, level = np.nonzero(fits)
@@ -118,31 +118,31 @@ def _switches_by_class(problem: Problem, step: int, labels: _Labels, may_leave: 
 
     # A source is of use only for the starts that it saves over the cheapest of its class.
     cheapest = label[np.searchsorted(klass, klass)]
-    saving = weights.unit_start * classes.starts(labels.mode[cheapest], labels.mode[label])
+    saving = switching.starts(labels.mode[cheapest], labels.mode[label])
     useful = (label == cheapest) | (labels.cost[label] < labels.cost[cheapest] + saving)
     label, klass = label[useful], klass[useful]
     distinct = np.sort(np.unique(klass * count + classes.unit_set[labels.mode[label]], return_index=True)[1])
     label, klass = label[distinct], klass[distinct]
 
     # Each target is paired with those sources of its class that it can afford, which come first in it.
-    wanted = (budget >= labels.cost.min() + weights.mode_change)[classes.members]
+    wanted = (budget >= labels.cost.min() + switching.change)[classes.members]
     target, target_class = classes.members[wanted], classes.member_class[wanted]
     prices = np.sort(labels.cost[label])
     first = np.searchsorted(klass, target_class)
     sizes = -first + np.searchsorted(
         klass * (len(prices) + 1) + np.searchsorted(prices, labels.cost[label]),
-        target_class * (len(prices) + 1) + np.searchsorted(prices, budget[target] - weights.mode_change, side="right"),
+        target_class * (len(prices) + 1) + np.searchsorted(prices, budget[target] - switching.change, side="right"),
     )
     target, target_class, first, sizes = (column[sizes > 0] for column in (target, target_class, first, sizes))
     offsets = np.cumsum(sizes) - sizes
     parent = label[np.arange(sizes.sum()) + np.repeat(first - offsets, sizes)]
     source, paired = labels.mode[parent], np.repeat(target, sizes)
-    cost = np.where(source == paired, np.inf, labels.cost[parent] + weights.unit_start * classes.starts(source, paired))
+    cost = np.where(source == paired, np.inf, labels.cost[parent] + switching.starts(source, paired))
 
     least = np.minimum.reduceat(cost, offsets)
     wins = np.flatnonzero(cost == np.repeat(least, sizes))
     ready = problem.timing.ready_after(step, classes.durations)[target_class // count]
-    return _Labels(target, ready, least + weights.mode_change, parent[wins[np.searchsorted(wins, offsets)]])
+    return _Labels(target, ready, least + switching.change, parent[wins[np.searchsorted(wins, offsets)]])
 
 
 def _listed_switches(
@@ -151,9 +151,9 @@ def _listed_switches(
     parts = []
     for source in np.unique(labels.mode[classes.has_listed[labels.mode]]).tolist():
         own, others = np.flatnonzero(labels.mode == source), targets[targets != source]
-        durations = problem.network.transition_seconds(source, others)
+        durations = problem.durations.to_each(source, others)
         costs = np.where(problem.timing.fits(step, labels.ready[own, None], durations), labels.cost[own, None], np.inf)
-        total = costs.min(axis=0) + problem.network.switching_cost(source, others)
+        total = costs.min(axis=0) + problem.costs.switching.between(source, others)
         parts.append(_Labels(others, problem.timing.ready_after(step, durations), total, own[costs.argmin(axis=0)]))
     return parts
 

@@ -5,14 +5,18 @@ import math
 import numpy as np
 
 from optimizer.clock import Clock
+from optimizer.highs import Solved
 from optimizer.lp.branching import TOLERANCE
-from optimizer.lp.duals import CutMaker
-from optimizer.lp.settings import BITS, ONLY_ACTIVE, Region
-from optimizer.lp.step import ROUGH_GAP, StepSolver
+from optimizer.lp.duals import BoundMaker
+from optimizer.lp.region import Region, SettingSets, bits_of, setting_of
+from optimizer.lp.step import ROUGH_GAP, StepAnswer, StepSolver
 from optimizer.methods.fast.switch_classes import row_numbers
 from optimizer.problem.problem import Problem
-from optimizer.station.network import IS_CLOSED, Indices, Network
+from optimizer.station.network import Indices, Network
 from schemas.gas import Array
+
+# Per hour, for modes on which the solver has failed. They stay possible, but others come first.
+_AVOIDED = 1e5
 
 
 class Families:
@@ -30,17 +34,17 @@ class Families:
 
 
 class Prices:
-    def __init__(self, problem: Problem, clock: Clock, *, elastic: bool = False) -> None:
+    def __init__(self, problem: Problem, clock: Clock, *, elastic: bool = False, storage: bool = False) -> None:
+        """With `storage`, each step begins at the problem's first point and lasts as long as its first step."""
         self.problem, self.elastic = problem, elastic
         self.families = problem.network.cached(Families)
         self.lower = np.where(problem.available, 0.0, np.inf)
         """Per step and mode."""
         self.exact = ~problem.available
-        self._solver = StepSolver(problem.one_step(), clock, elastic=elastic)
-        self._cuts = CutMaker(self._solver.program, problem.pressure_demand, problem.flow_demand)
-        weights = problem.network.station.weights
-        demand = np.hstack([problem.pressure_demand * weights.pressure_slack, problem.flow_demand * weights.flow_slack])
-        self._demand = demand
+        """No further solve is needed. Where the solver failed, the bound has to do."""
+        self._solver = StepSolver(problem.one_step(problem.storage_hours[0]), clock, storage=storage, elastic=elastic)
+        self._bounds = BoundMaker(self._solver.program, problem.costs)
+        self._demand = problem.costs.levels * np.minimum(problem.costs.prices, _AVOIDED)
         self._unlike: dict[int, Array] = {}
         self._held: dict[bytes, tuple[Array, set[int]]] = {}
         self._misfits: dict[bytes, Array | None] = {}
@@ -63,10 +67,11 @@ class Prices:
     def price(self, mode: int, step: int, enough: float = math.inf) -> None:
         """Find the cost, or prove that it is at least `enough`."""
         members, hours = self.families.around(mode), self.problem.hours
-        cost, is_exact, bounds = self._solve(self._solver.region_of(mode), step, members, enough / hours[step])
+        answer, bounds = self._solve(self._solver.region_of(mode), step, members, enough / hours[step])
         known = self.lower[:, members]
         self.lower[:, members] = np.where(self.exact[:, members], known, np.fmax(known, bounds * hours[:, None]))
-        self.lower[step, mode], self.exact[step, mode] = cost * hours[step], is_exact
+        self.lower[step, mode] = answer.cost * hours[step]
+        self.exact[step, mode] = answer.optimum is not None or answer.cost == math.inf or answer.failed
         distance = np.abs(self._demand - self._demand[step]).sum(axis=1) + 1e-6
         self._unlike[mode] = np.minimum(distance, self._unlike.get(mode, distance))
 
@@ -77,6 +82,10 @@ class Prices:
     def rule_out(self, steps: Indices, modes: Indices) -> None:
         self.lower[steps, modes], self.exact[steps, modes] = np.inf, True
 
+    def avoid(self, modes: Indices) -> None:
+        self.price_all(modes)
+        self.lower[np.arange(len(modes)), modes] += _AVOIDED * self.problem.hours
+
     def bound_with(self, mode: int, settings: Indices, step: int | None = None) -> Array:
         """Per step, a lower bound for a mode with its regulators held. Naming a step tightens it there."""
         lower, solved = self._held.setdefault(
@@ -85,7 +94,7 @@ class Prices:
         if step is not None and step not in solved:
             solved.add(step)
             free = self._solver.region_of(mode)
-            bounds = self._solve(Region(free.modes, free.directions, settings[None]), step, free.modes, enough=0)[2]
+            bounds = self._solve(Region(free.modes, free.directions, settings[None]), step, free.modes, enough=0)[1]
             np.fmax(lower, bounds[:, 0] * self.problem.hours, out=lower)
         return lower
 
@@ -97,24 +106,24 @@ class Prices:
         if (key := np.append(allowed, [mode, step]).tobytes()) not in self._misfits:
             free, problem = self._solver.region_of(mode), self.problem
             region = Region(free.modes, free.directions, allowed[None])
-            demand = problem.pressure_demand[step], problem.flow_demand[step]
             enough = self.lower[step, mode] / problem.hours[step] + extra
-            optimum = self._solver.solve(region, *demand, enough, gap=ROUGH_GAP).optimum
+            optimum = self._solver.solve(region, problem.costs.by_step[step], enough, gap=ROUGH_GAP).optimum
             self._misfits[key] = (
-                np.where(allowed[:, None] & BITS, optimum.misfits.unrestricted[0], np.inf) if optimum else None
+                np.where(problem.network.cached(SettingSets).members[allowed], optimum.misfits.unrestricted[0], np.inf)
+                if optimum
+                else None
             )
         if (misfits := self._misfits[key]) is None:
             return None
         fits = misfits <= TOLERANCE
-        kept = fits[wanted[:, None] & BITS > 0] & ~(fits[:, IS_CLOSED] & (wanted == ONLY_ACTIVE))
-        return np.where(kept, wanted, BITS[np.maximum(misfits, TOLERANCE).argmin(axis=1)])
+        idles = fits[:, 0] & (wanted & self.problem.costs.moves.working_bits > 0)
+        kept = fits[np.arange(len(wanted)), setting_of(wanted)] & ~idles
+        return np.where(kept, wanted, bits_of(np.maximum(misfits, TOLERANCE).argmin(axis=1)))
 
-    def _solve(self, region: Region, step: int, members: Indices, enough: float) -> tuple[float, bool, Array]:
+    def _solve(self, region: Region, step: int, members: Indices, enough: float) -> tuple[StepAnswer, Array]:
         bounds = np.full((self.problem.steps, len(members)), np.inf)
 
-        def on_leaf(cost: float) -> None:
-            np.minimum(bounds, self._cuts.after_solve(cost, int(region.modes[0]), members).table, out=bounds)
+        def on_leaf(solved: Solved) -> None:
+            np.minimum(bounds, self._bounds.after_solve(solved, step, int(region.modes[0]), members), out=bounds)
 
-        demand = self.problem.pressure_demand[step], self.problem.flow_demand[step]
-        answer = self._solver.solve(region, *demand, enough, on_leaf)
-        return answer.cost, answer.optimum is not None or answer.cost == math.inf, bounds
+        return self._solver.solve(region, self.problem.costs.by_step[step], enough, on_leaf), bounds

@@ -8,23 +8,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from optimizer.lp.duals import least_terms
-from optimizer.lp.settings import (
-    BITS,
-    DROP_MAX,
-    DROP_MIN,
-    FLOW_MAX,
-    FLOW_MIN,
-    ONLY_ACTIVE,
-    ONLY_CLOSED,
-    Region,
-    SettingTables,
-)
-from optimizer.methods.fast.horizon import Horizon, Trial
+from optimizer.lp.region import ONLY_SHUT, Region, SettingSets, setting_of
 from optimizer.methods.fast.prices import Prices
-from optimizer.methods.fast.stretches import UNLIMITED, Stretches
+from optimizer.methods.fast.stretches import Stretches
+from optimizer.methods.horizon import UNLIMITED, Horizon, Trial
 from optimizer.methods.phases import phase_around, run_starts
-from optimizer.station.network import IS_ACTIVE, Indices
+from optimizer.station.network import Indices
 from schemas.gas import Array
 
 # None comes before each piece of work, so that the caller can stop between any two.
@@ -38,7 +27,8 @@ _NEARLY_ABLE = 0.5
 class RegulatorSearch:
     def __init__(self, horizon: Horizon, prices: Prices) -> None:
         self._horizon, self._prices, self._problem = horizon, prices, horizon.problem
-        self._change_cost = self._problem.network.station.weights.regulator_mode_change
+        self._change_cost = self._problem.costs.moves.setting_change
+        self._sets, self._working = self._problem.network.cached(SettingSets), self._problem.costs.moves.working_bits
         self._tried: set[bytes] = set()
         self._turns: dict[bytes, Array] = {}
         self.work = 0.0
@@ -52,7 +42,7 @@ class RegulatorSearch:
             if better := self._try(trial, settings, best.total - least_gain):
                 best = better
                 # A gain that is bought with more slack may stand in the way of a larger one.
-                if best.slack.sum() - trial.slack.sum() < (trial.total - best.total) / 3:
+                if best.hourly.sum() - trial.hourly.sum() < (trial.total - best.total) / 3:
                     break
         return None if best is trial else best
 
@@ -65,7 +55,7 @@ class RegulatorSearch:
         """One regulator takes another setting."""
         network, settings = self._problem.network, trial.region.settings
         gains = self._dual_gains(trial)
-        possible = network.mode_permits[trial.modes] & (settings[..., None] != BITS)
+        possible = network.mode_permits[trial.modes] & (settings[..., None] != self._sets.bits)
         # Settings that the solution nearly obeys already are the likeliest to help.
         distance = np.where(possible, trial.misfits.unrestricted, np.inf).min(axis=0)
         # What has just failed for this sequence is unlikely to help after one other change, so it waits its turn.
@@ -74,7 +64,7 @@ class RegulatorSearch:
         for k, s in sorted(flips, key=lambda flip: (turns[*flip], distance[*flip])):
             turns[k, s] += 1
             proposal = settings.copy()
-            proposal[possible[:, k, s], k] = BITS[s]
+            proposal[possible[:, k, s], k] = 1 << s
             self.work += 0.15
             yield None
             yield from stretches.promising(proposal, gains[:, k, s] * possible[:, k, s], least_gain)
@@ -87,10 +77,12 @@ class RegulatorSearch:
         network, settings, moves = self._problem.network, trial.region.settings, trial.costs["compressor_moves"]
         if moves.sum() < (worthwhile := 2 * self._change_cost + least_gain):
             return
-        may_open = (settings == ONLY_CLOSED) & network.mode_permits[trial.modes, :, IS_ACTIVE]
+        may_open = (settings == ONLY_SHUT) & (self._sets.permitted[trial.modes] & self._working > 0)
+        # The lowest of each arc's settings that regulate.
+        opened = np.maximum(self._working & -self._working, 1)
         flow_duals = trial.duals()[:, self._horizon.program.layout.flow[network.free_arcs]]
-        helps = may_open & (flow_duals < -network.station.weights.compressor_flow / 2)
-        helps &= trial.misfits.unrestricted[..., IS_ACTIVE] <= _NEARLY_ABLE
+        helps = may_open & (flow_duals < -self._problem.costs.moves.compressor_flow / 2)
+        helps &= trial.misfits.unrestricted[:, np.arange(len(opened)), setting_of(opened)] <= _NEARLY_ABLE
         for first in np.flatnonzero(run_starts(trial.modes)).tolist():
             if moves[phase := phase_around(trial.modes, first)].sum() < worthwhile:
                 continue
@@ -98,12 +90,12 @@ class RegulatorSearch:
             for stretch in (phase, slice(first, peak), slice(peak, phase.stop)):
                 for k in np.flatnonzero(helps[stretch].any(axis=0)):
                     proposal = settings.copy()
-                    proposal[stretch, k][may_open[stretch, k]] = ONLY_ACTIVE
+                    proposal[stretch, k][may_open[stretch, k]] = opened[k]
                     yield proposal
 
     def _shifts(self, trial: Trial, stretches: Stretches, least_gain: float) -> _Proposals:
         """All the changes of one step come a step sooner or later."""
-        settings, permitted = trial.region.settings, self._problem.network.mode_permits[trial.modes] @ BITS
+        settings, permitted = trial.region.settings, self._sets.permitted[trial.modes]
         worthwhile = max(2 * least_gain, self._change_cost)
         for change in np.flatnonzero(run_starts(settings))[1:]:
             for step, source in ((change - 1, change), (change, change - 1)):
@@ -115,7 +107,7 @@ class RegulatorSearch:
     def _handovers(self, trial: Trial, stretches: Stretches, least_gain: float) -> _Proposals:
         """A regulator that carries gas stops regulating, and others take over. A stationary solve says which."""
         problem, network, settings, modes = self._problem, self._problem.network, trial.region.settings, trial.modes
-        firsts = np.flatnonzero(run_starts(modes, problem.regimes))
+        firsts = np.flatnonzero(run_starts(modes, problem.demand_periods))
         stops, moves = np.append(firsts[1:], problem.steps), np.append(trial.costs["regulator_moves"], 0)
         hopes = np.add.reduceat(np.maximum(stretches.surplus, 0) + moves[:-1], firsts) + moves[stops]
         hours, worthwhile = np.add.reduceat(problem.hours, firsts), max(10 * least_gain, 4 * self._change_cost)
@@ -123,8 +115,8 @@ class RegulatorSearch:
             step = int(firsts[run] + stops[run]) // 2
             mode, now = int(modes[step]), settings[step]
             for k in np.flatnonzero(np.abs(trial.solution.flow_in[step, network.regulators]) > _IDLE_FLOW):
-                allowed = network.mode_permits[mode] @ BITS
-                allowed[k] &= ~(now[k] | ONLY_ACTIVE)
+                allowed = self._sets.permitted[mode].copy()
+                allowed[k] &= ~(now[k] | self._working[k])
                 if not allowed[k]:
                     continue
                 yield None
@@ -135,15 +127,9 @@ class RegulatorSearch:
 
     def _dual_gains(self, trial: Trial) -> Array:
         """Per step, free arc and setting: the most that changing to it could save."""
-        network, layout = self._problem.network, self._horizon.program.layout
-        limits, arcs, duals = network.cached(SettingTables).single, network.free_arcs, trial.duals()
-        terms = least_terms(duals[:, layout.flow[arcs], None], limits[..., FLOW_MIN], limits[..., FLOW_MAX])
-        terms += least_terms(duals[:, layout.law[arcs], None], limits[..., DROP_MIN], limits[..., DROP_MAX])
-        # A dual within the solver's tolerance may point at an infinite limit.
-        terms = np.maximum(terms, -UNLIMITED)
-        gains = np.take_along_axis(terms, trial.solution.choices.settings[..., None], axis=2) - terms
-        # Leaving active also frees the operating point, which the duals of its bounds do not show.
-        gains = np.where(trial.region.settings[..., None] == ONLY_ACTIVE, UNLIMITED, np.clip(gains, 0, UNLIMITED))
+        # A regulator that stops regulating also frees its operating point, which the duals of its bounds do not show.
+        regulating = trial.region.settings & self._working > 0
+        gains = np.where(regulating[..., None], UNLIMITED, self._horizon.setting_gains(trial))
         # Moves and line pack link the steps of a phase, so a gain may show at another step than the cost it saves.
         switched = run_starts(trial.modes)
         by_phase: Array = np.add.reduceat(gains, np.flatnonzero(switched))[np.cumsum(switched) - 1]

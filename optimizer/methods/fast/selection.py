@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from optimizer.methods.fast.corrections import Correction
 from optimizer.methods.fast.path import cheapest_path
 from optimizer.methods.fast.prices import Prices
-from optimizer.methods.fast.surcharges import Surcharge
 from optimizer.methods.fast.switch_classes import SwitchClasses
 from optimizer.methods.phases import phase_around
+from optimizer.problem.costs.switching import mode_kept
 from optimizer.station.network import Indices
 from schemas.gas import Array
 
@@ -27,15 +28,17 @@ class Selection:
         self._prices, self._problem = prices, prices.problem
         self._classes = self._problem.network.cached(SwitchClasses)
         self._seen: Indices = np.zeros((0, self._problem.steps), dtype=np.intp)
-        self._surcharge: Surcharge | None = None
+        self._correction: Correction | None = None
         self.work = 0.0
 
     def most_credible(self) -> Indices | None:
         """For when time has run out: the best sequence of modes that were priced on demand like that of their steps."""
         prices, problem = self._prices, self._problem
-        regimes, current = problem.regimes, problem.initial.mode
+        demand_periods, current = problem.demand_periods, problem.initial.mode
         priced = prices.exact & np.isfinite(prices.lower)
-        credible = np.array([priced[regimes == regime].any(axis=0) for regime in range(regimes[-1] + 1)])[regimes]
+        credible = np.array([priced[demand_periods == period].any(axis=0) for period in range(demand_periods[-1] + 1)])[
+            demand_periods
+        ]
         credible[:, current] = True
         found = cheapest_path(problem, prices.lower + _INCREDIBLE * ~credible)
         return found and found[0]
@@ -43,22 +46,22 @@ class Selection:
     def cheapest(
         self,
         cutoff: float = math.inf,
-        surcharge: Surcharge | None = None,
+        correction: Correction | None = None,
         effort: float = math.inf,
         favourite: Indices | None = None,
     ) -> Indices | None:
         """The sequence of least stationary cost, or None if none is below the cutoff or the effort is spent first."""
-        prices, problem, self._surcharge = self._prices, self._problem, surcharge
+        prices, problem, self._correction = self._prices, self._problem, correction
         most_work = prices.work + self.work + effort
         if favourite is not None:
             bonus = np.zeros_like(prices.lower)
             bonus[np.arange(problem.steps), favourite] = -_FAVOURITE * problem.hours
-            surcharge = self._surcharge = Surcharge(bonus, np.zeros_like(bonus))
+            correction = self._correction = Correction(bonus, np.zeros_like(bonus))
         steps, guess = np.arange(problem.steps), -math.inf
         while prices.work + self.work < most_work:
             bound = min(cutoff, self._cost_of(self._seen).min(initial=math.inf) * (1 + 1e-9) + 1e-6)
             found = cheapest_path(
-                problem, self._costs(slice(None), slice(None)), guess, bound, surcharge.staying if surcharge else None
+                problem, self._costs(slice(None), slice(None)), guess, bound, correction.staying if correction else None
             )
             self.work += problem.steps * (0.2 + len(problem.network.mode_ids) * 2e-4)
             if found is None:
@@ -68,7 +71,7 @@ class Selection:
             if prices.exact[steps, path].all():
                 return path
             self._remember(path)
-            patience = max(_PATIENCE * cost, problem.network.station.weights.mode_change / 2)
+            patience = max(_PATIENCE * cost, problem.costs.switching.change / 2)
             settled = self._cost_of(self._seen)[prices.exact[steps, self._seen].all(axis=1)]
             limit, start = min([cost + patience, cutoff, *settled]), 0
             while start < problem.steps and cost <= limit:
@@ -82,7 +85,7 @@ class Selection:
 
     def _costs(self, steps: slice | Indices, modes: slice | Indices) -> Array:
         costs: Array = self._prices.lower[steps, modes] + _UNPRICED * ~self._prices.exact[steps, modes]
-        return costs + self._surcharge.always[steps, modes] if self._surcharge else costs
+        return costs + self._correction.always[steps, modes] if self._correction else costs
 
     def _remember(self, path: Indices) -> None:
         self._seen = np.vstack([self._seen, path])[-_MOST_SEEN:]
@@ -90,9 +93,9 @@ class Selection:
     def _cost_of(self, paths: Indices) -> Array:
         problem, steps = self._problem, np.arange(self._problem.steps)
         before = problem.before(paths)
-        costs: Array = self._costs(steps, paths) + problem.network.switching_cost(before, paths)
-        if self._surcharge:
-            costs += self._surcharge.staying[steps, paths] * (paths == before)
+        costs: Array = self._costs(steps, paths) + problem.costs.switching.between(before, paths)
+        if self._correction:
+            costs += self._correction.staying[steps, paths] * mode_kept(problem.initial.mode, paths)
         totals: Array = costs.sum(axis=1)
         return totals
 
@@ -100,8 +103,8 @@ class Selection:
         """Price modes for one phase, the most promising first, until one is settled or all cost too much more."""
         prices, mode = self._prices, int(path[phase.start])
         fixed = self._phase_switching(path, phase)
-        if self._surcharge:
-            fixed += self._surcharge.staying[phase.start + 1 : phase.stop].sum(axis=0)
+        if self._correction:
+            fixed += self._correction.staying[phase.start + 1 : phase.stop].sum(axis=0)
         scores = fixed + self._costs(phase, slice(None)).sum(axis=0)
         limit = scores[mode] + allowance
         while len(steps := np.flatnonzero(~prices.exact[phase, mode]) + phase.start):
@@ -118,18 +121,16 @@ class Selection:
     def _phase_switching(self, path: Indices, phase: slice) -> Array:
         """Per mode, the cost of switching into and out of it for this phase: infinite where there is no time to."""
         problem, network, timing = self._problem, self._problem.network, self._problem.timing
-        weights, everything = network.station.weights, np.arange(len(network.mode_ids))
+        switching, everything = problem.costs.switching, np.arange(len(network.mode_ids))
         before = int(path[phase.start - 1]) if phase.start else problem.initial.mode
         ready = problem.ready_after(path[: phase.start])
         ready = timing.ready if ready is None else ready
         duration, moves = self._classes.duration_from(before), everything != before
-        cost: Array = weights.mode_change * moves + weights.unit_start * self._classes.starts(before, everything)
+        cost: Array = switching.between(before, everything)
         possible = ~moves | timing.fits(phase.start, ready, duration)
         if phase.stop < problem.steps:
             after, ready_then = int(path[phase.stop]), np.where(moves, timing.ready_after(phase.start, duration), ready)
-            cost += weights.mode_change * (everything != after) + weights.unit_start * self._classes.starts(
-                everything, after
-            )
+            cost += switching.between(everything, after)
             possible &= (everything == after) | timing.fits(phase.stop, ready_then, self._classes.duration_from(after))
         # This only chooses what to price, so listed transition times can be left to the path search.
         possible[path[phase.start]] = True

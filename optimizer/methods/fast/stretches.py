@@ -7,14 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from optimizer.lp.settings import ONLY_ACTIVE, ONLY_CLOSED
-from optimizer.methods.fast.horizon import Horizon, Trial
+from optimizer.lp.region import ONLY_SHUT
 from optimizer.methods.fast.prices import Prices
+from optimizer.methods.horizon import UNLIMITED, Horizon, Trial
 from optimizer.methods.phases import run_starts
+from optimizer.problem.costs.switching import mode_kept
 from optimizer.station.network import Indices
 from schemas.gas import Array
 
-UNLIMITED = 1e9
 # Where a change frees no moves, the bounds promise far more than it gives, so it must promise this many least gains.
 _SCEPTICISM = 4
 
@@ -35,28 +35,32 @@ def best_splice(old: Array, new: Array, entering: Array, leaving: Array) -> tupl
 class Stretches:
     def __init__(self, horizon: Horizon, prices: Prices, trial: Trial) -> None:
         self._horizon, self._prices, self._problem, self._trial = horizon, prices, horizon.problem, trial
-        self.surplus = trial.slack - prices.of(trial.modes)
-        """Per step, the slack above the stationary cost."""
+        self.surplus = np.maximum(trial.hourly - prices.of(trial.modes), -UNLIMITED)
+        """Per step, the hourly cost above the stationary one. A mode may have no steady state at all."""
 
     def promising(self, proposal: Indices, gain: Array | float, least_gain: float) -> Iterator[Indices]:
         """The trial's settings with those of the proposal in one stretch. `gain` is the most that a step can save."""
         horizon, prices, trial = self._horizon, self._prices, self._trial
         settings, modes = trial.region.settings, trial.modes
-        running = trial.slack + trial.moves
+        changed = proposal != settings
+        differs, running = changed.any(axis=1), trial.hourly + trial.moves
         # Line pack can make a step cheaper than its stationary cost, whatever the settings.
         relief = np.minimum(self.surplus, 0)
-        floor = prices.of(modes) + relief
+        floor = np.minimum(prices.of(modes), trial.hourly)
+
+        # What the changes of setting cost: as they are, inside the stretch, at its first step, and just after its last.
         old = running + horizon.regulator_changes(settings)
         within, entering = horizon.regulator_changes(proposal), horizon.regulator_changes(proposal, settings)
-        leaving = trial.slack + horizon.regulator_changes(settings, proposal)
-        differs = (proposal != settings).any(axis=1)
+        leaving = trial.hourly + horizon.regulator_changes(settings, proposal)
         leaving += trial.moves * ~np.append(False, differs[:-1])
+
         # Unless a regulator stops regulating, moves only pass from one element to another.
-        frees_moves = (settings[proposal != settings] == ONLY_ACTIVE).any()
+        frees_moves = (settings & self._problem.costs.moves.working_bits)[changed].any()
         lasting, least_gain = (0, least_gain) if frees_moves else (trial.moves, _SCEPTICISM * least_gain)
-        closes = bool((proposal[proposal != settings] == ONLY_CLOSED).any())
-        run_of = np.cumsum(run_starts(modes, self._problem.regimes, proposal), dtype=np.intp)
+        closes = bool((proposal[changed] == ONLY_SHUT).any())
+        run_of = np.cumsum(run_starts(modes, self._problem.demand_periods, proposal), dtype=np.intp)
         unchecked = differs.copy()
+        # The most hopeful stretch is checked, one run of like steps at a time, until it is proposed or hope is gone.
         while True:
             hoped = np.minimum(np.maximum(np.where(differs, running - gain, running), floor), UNLIMITED)
             later = np.maximum(hoped, np.minimum(floor + lasting, UNLIMITED))
@@ -68,7 +72,8 @@ class Stretches:
                     yield np.vstack([settings[: stretch.start], proposal[stretch], settings[stretch.stop :]])
                 floor[part] = UNLIMITED
                 continue
-            run = run_of == run_of[part][(running[part] * unchecked[part] + unchecked[part]).argmax()]
+            dearest = np.where(unchecked, running + 1, 0)[part].argmax()
+            run = run_of == run_of[part][dearest]
             step = int(np.flatnonzero(run)[np.count_nonzero(run) // 2])
             bound = prices.bound_with(int(modes[step]), proposal[step], step)
             floor = np.where(run, np.maximum(floor, bound + relief), floor)
@@ -78,13 +83,13 @@ class Stretches:
         """The part itself, and then its likeliest pieces."""
         yield part
         problem, trial = self._problem, self._trial
-        hours, worthwhile = problem.hours, 2 * problem.network.station.weights.regulator_mode_change
+        hours, worthwhile = problem.hours, 2 * problem.costs.moves.setting_change
         # Gas that is shut in one step after a switch has had time to reach the pressure that is wanted.
-        at_switch = problem.before(trial.modes)[part.start] != trial.modes[part.start]
+        at_switch = not mode_kept(problem.initial.mode, trial.modes)[part.start]
         if closes and at_switch and self.surplus[part.start + 1 : part.stop].sum() > worthwhile:
             yield slice(part.start + 1, part.stop)
         # A change does most good where it frees a large move, or as the slack sets in.
-        jumps = np.maximum(trial.moves, np.diff(trial.slack / hours, prepend=0) * hours)
+        jumps = np.maximum(trial.moves, np.diff(trial.hourly / hours, prepend=0) * hours)
         for start in sorted(range(part.start + 1, part.stop), key=lambda step: -jumps[step])[:2]:
             if jumps[start] > worthwhile:
                 yield slice(start, part.stop)

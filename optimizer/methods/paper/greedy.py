@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optimizer.clock import NoPlanError
+from optimizer.clock import InfeasibleError
 from optimizer.methods.paper.stationary import StationaryCosts
 from optimizer.problem.problem import Problem
 from optimizer.station.network import Indices
@@ -10,19 +10,19 @@ from schemas.base import format_time
 
 
 def greedy_start(problem: Problem, costs: StationaryCosts) -> Indices:
-    network, timing = problem.network, problem.timing
+    timing = problem.timing
     modes: list[int] = []
     current, ready = problem.initial.mode, timing.ready
     for step in range(problem.steps):
         if (
             problem.available[step, current]
-            and costs.of_mode(current, step) < network.station.weights.mode_change
+            and costs.of_mode(current, step) < problem.costs.switching.change
             and _can_leave_in_time(problem, step, current, ready)
         ):
             modes.append(current)
             continue
         candidates = np.flatnonzero(problem.available[step])
-        durations = network.transition_seconds(current, candidates)
+        durations = problem.durations.to_each(current, candidates)
         staying = candidates == current
         reachable = staying | timing.fits(step, ready, durations)
         ready_then = np.where(staying, ready, timing.ready_after(step, durations))
@@ -30,7 +30,7 @@ def greedy_start(problem: Problem, costs: StationaryCosts) -> Indices:
         valid = [mode for mode, then in ready_in.items() if _can_leave_in_time(problem, step, mode, then)]
         best = costs.best_mode(step, current, valid)
         if best is None:
-            raise NoPlanError(f"the greedy start found no valid mode for {format_time(problem.times[step])}")
+            raise InfeasibleError(f"the greedy start found no valid mode for {format_time(problem.times[step])}")
         current, ready = best, ready_in[best]
         modes.append(current)
     return np.array(modes)
@@ -43,7 +43,7 @@ def _can_leave_in_time(problem: Problem, step: int, mode: int, ready: float) -> 
         return True
     for exit_step in range(step + int(blocked[0]), step, -1):
         others = np.flatnonzero(problem.available[exit_step])
-        durations = problem.network.transition_seconds(mode, others[others != mode])
+        durations = problem.durations.to_each(mode, others[others != mode])
         if problem.timing.fits(exit_step, ready, durations).any():
             return True
     return False

@@ -1,6 +1,6 @@
 """The paper's transient smoothing: a rolling window with modes and flow directions fixed."""
 
-from optimizer.clock import Clock, NoPlanError
+from optimizer.clock import Clock, InfeasibleError
 from optimizer.model.station_model import StationModel
 from optimizer.problem.problem import Problem
 from optimizer.station.network import Indices
@@ -22,7 +22,9 @@ def smooth(problem: Problem, modes: Indices, directions: list[int], clock: Clock
         model.load(first, start, [[mode] for mode in modes[window].tolist()], directions[window])
         answer = model.solve(clock, _GAP, _WINDOW_SECONDS)
         if answer is None:
-            raise NoPlanError(f"the chosen modes have no transient solution from {format_time(problem.times[first])}")
+            raise InfeasibleError(
+                f"the chosen modes have no transient solution from {format_time(problem.times[first])}"
+            )
         kept.append(answer.solution if window.stop == problem.steps else answer.solution[:1])
         start = answer.solution.point(0)
     return Solution.join(kept)

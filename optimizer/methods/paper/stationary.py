@@ -62,6 +62,6 @@ class StationaryCosts:
         model.load(step, replace(self._problem.initial, mode=previous), [modes])
         if answer := model.solve(self._clock, _GAP):
             mode, direction = int(answer.solution.choices.modes[0]), int(answer.solution.choices.directions[0])
-            slack_cost = answer.cost - self._problem.network.switching_cost(previous, mode)
+            slack_cost = answer.cost - self._problem.costs.switching.between(previous, mode)
             self._known.setdefault((mode, step), (slack_cost, direction))
         return answer

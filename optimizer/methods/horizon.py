@@ -7,17 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimizer.clock import Clock
+from optimizer.highs import Outcome
 from optimizer.lp.basis import Basis
 from optimizer.lp.branching import TOLERANCE, Misfits
+from optimizer.lp.duals import least_by_setting
 from optimizer.lp.matrix import EXCESS_PRICE
 from optimizer.lp.program import Program
-from optimizer.lp.settings import BITS, Region
-from optimizer.problem.cost import step_costs
+from optimizer.lp.region import Region, SettingSets
 from optimizer.problem.problem import Problem
 from optimizer.station.network import Indices
 from optimizer.station.solution import Solution
 from schemas.gas import Array
 
+UNLIMITED = 1e9
 _DIVE_ROUNDS = 3
 # Rounding that costs no more than this share is not tried another way.
 _ROUNDING_LOSS = 0.005
@@ -32,18 +34,21 @@ class Trial:
     misfits: Misfits
     duals: Callable[[], Array]
     costs: dict[str, Array]
+    """Those of `Moves`, by part. These and the next three are per step."""
     excess: Array
-    """Per step, the price of pressure limits that gave way."""
+    """The price of pressure limits that gave way."""
+    charged: Array
+    """The true cost of what the machines use."""
+    hourly: Array
+    """All that grows with a step's length: missed targets, and the two above."""
+    plane_error: float
+    """By how much the program's planes understate the charges."""
     total: float
     basis: Basis
 
     @property
     def modes(self) -> Indices:
         return self.region.modes
-
-    @property
-    def slack(self) -> Array:
-        return self.costs["pressure_slack"] + self.costs["flow_slack"] + self.excess
 
     @property
     def moves(self) -> Array:
@@ -59,52 +64,79 @@ class Trial:
 
 
 class Horizon:
-    def __init__(self, problem: Problem, clock: Clock, *, elastic: bool) -> None:
-        self.problem = problem
-        self.program = Program(problem, clock, storage=True, moves=True, elastic=elastic)
+    def __init__(self, program: Program) -> None:
+        self.problem, self.program = program.problem, program
         self.best: Trial | None = None
         """The cheapest plan seen so far."""
+        self.outcome = Outcome.OPTIMAL
+        """Of the last solve."""
         self._last: Trial | None = None
 
+    @classmethod
+    def of(cls, problem: Problem, clock: Clock, *, elastic: bool) -> "Horizon":
+        return cls(Program(problem, clock, storage=True, moves=True, elastic=elastic))
+
     def regulator_changes(self, settings: Indices, before: Indices | None = None) -> Array:
-        """Per step, the cost of changing to these settings. Both are bits."""
-        network, first = self.problem.network, BITS[self.problem.initial.settings]
-        earlier = np.vstack([first, (settings if before is None else before)[:-1]])
-        changes: Array = (settings != earlier)[:, : len(network.regulators)].sum(axis=1)
-        return changes * network.station.weights.regulator_mode_change
+        return self.problem.costs.moves.setting_changes(self.problem.initial, settings, before)
 
     def solve(self, region: Region, cutoff: float = math.inf, near: Trial | None = None) -> Trial | None:
-        """Modes and settings must be decided. None if there is no solution below the cutoff.
+        """Modes and settings must be decided. With None, `outcome` says why there is no solution below the cutoff.
 
-        `near` is a trial with these modes. Its basis is a better start than that of a rival which was solved since.
+        `near` is a trial like this one. Its basis is a better start than that of a rival which was solved since.
         """
         problem, program, layout = self.problem, self.program, self.program.layout
         fixed = problem.switching_cost(region.modes) + self.regulator_changes(region.settings).sum()
+        self.outcome = Outcome.CUT_OFF
         if fixed >= cutoff:
             return None
         if near and near is not self._last:
             program.continue_from(near.basis)
         self._last = None
-        if (cost := program.solve(region, cutoff - fixed)) == math.inf:
+        solved = program.solve(region, cutoff - fixed - (near.plane_error if near else 0))
+        if not solved.optimal:
+            self.outcome = solved.outcome
             return None
         values = program.values()
         misfits = Misfits.of(problem.network, layout, region, values)
         solution = program.solution(misfits.nearest(region), values)
-        excess = values[:, layout.pressure_excess].sum(axis=(1, 2)) + values[:, layout.valve_excess].sum(axis=(1, 2))
-        costs = step_costs(problem, solution)
+        gave_way = np.append(layout.pressure_excess, layout.rating_excess)
+        excess = EXCESS_PRICE * values[:, gave_way].sum(axis=1)
+        hourly = problem.costs.hourly_parts(solution)
+        charged = sum(
+            (hourly[part] for part in {charge.part for charge in problem.costs.charges}), np.zeros(problem.steps)
+        )
+        plane_error = (
+            float(charged.sum() - (values * program.costs)[:, layout.charge].sum()) if layout.charge.size else 0.0
+        )
         self._last = trial = Trial(
             region,
             solution,
             misfits,
             program.duals(),
-            costs,
-            EXCESS_PRICE * excess,
-            cost + fixed,
+            problem.costs.moves.parts(problem.initial, solution),
+            excess,
+            charged,
+            sum(hourly.values(), excess),
+            plane_error,
+            solved.cost + fixed + plane_error,
             program.basis(),
         )
+        if trial.total >= cutoff:
+            return None
+        self.outcome = Outcome.OPTIMAL
         if trial.is_plan and (self.best is None or trial.total < self.best.total):
             self.best = trial
         return trial
+
+    def setting_gains(self, trial: Trial) -> Array:
+        """Per step, free arc and setting: the most that its limits, in place of the present ones, could save."""
+        network, layout, duals = self.problem.network, self.program.layout, trial.duals()
+        arcs, limits = network.free_arcs, network.cached(SettingSets).limits
+        terms = least_by_setting(duals[:, layout.flow[arcs]], duals[:, layout.law[arcs]], limits)
+        # A dual within the solver's tolerance may point at an infinite limit.
+        terms = np.maximum(terms, -UNLIMITED)
+        gains: Array = np.take_along_axis(terms, trial.solution.choices.settings[..., None], axis=2) - terms
+        return np.clip(gains, 0, UNLIMITED)
 
     def decide_directions(self, trial: Trial, cutoff: float = math.inf) -> Trial | None:
         """Round each step that uses more than one flow direction to the nearest, or else to the next nearest."""

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimizer.methods.fast.horizon import Trial
 from optimizer.methods.fast.prices import Prices
+from optimizer.methods.horizon import Trial
+from optimizer.problem.costs.switching import mode_kept
 from schemas.gas import Array
 
 
 @dataclass(frozen=True)
-class Surcharge:
+class Correction:
     """Per step and mode."""
 
     always: Array
@@ -19,16 +20,16 @@ class Surcharge:
     """Only where the mode is kept from the step before."""
 
 
-def learn_surcharge(prices: Prices, trials: Sequence[Trial], best: Trial) -> Surcharge:
+def learn_correction(prices: Prices, trials: Sequence[Trial], best: Trial) -> Correction:
     """A family pays the least by which a trial in it exceeded the stationary cost at that step."""
     problem, families = prices.problem, prices.families
     steps = np.arange(problem.steps)
     always, staying = np.full((2, problem.steps, len(families.members)), np.inf)
     entering = always.copy()
     for trial in trials:
-        family, switched = families.of_mode[trial.modes], trial.modes != problem.before(trial.modes)
+        family, switched = families.of_mode[trial.modes], ~mode_kept(problem.initial.mode, trial.modes)
         regulators = trial.costs["regulator_mode_changes"] + trial.costs["regulator_moves"]
-        extra = np.nan_to_num(trial.slack - prices.of(trial.modes), neginf=0)
+        extra = np.nan_to_num(trial.hourly - prices.of(trial.modes), neginf=0)
         # The step before a switch may be spent on bringing gas to the pressure at which it will be shut in.
         prepared = np.flatnonzero(switched[1:])
         entries, moved = (prepared + 1, family[prepared + 1]), np.maximum(extra[prepared], 0)
@@ -42,4 +43,4 @@ def learn_surcharge(prices: Prices, trials: Sequence[Trial], best: Trial) -> Sur
     relief = np.minimum(always[steps, families.of_mode[best.modes]], 0)
     always = np.where(np.isinf(always), relief[:, None], always)
     staying, entering = (np.where(np.isinf(costs), 0, costs) for costs in (staying, entering))
-    return Surcharge((always + entering)[:, families.of_mode], (staying - entering)[:, families.of_mode])
+    return Correction((always + entering)[:, families.of_mode], (staying - entering)[:, families.of_mode])

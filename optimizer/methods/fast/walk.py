@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from optimizer.clock import Clock
+from optimizer.clock import Clock, SolverFailedError
 from optimizer.lp.basis import Basis, StepBasis
 from optimizer.lp.branching import TOLERANCE, Misfits
-from optimizer.lp.settings import BITS, Region
+from optimizer.lp.region import Region, bits_of, setting_of
 from optimizer.lp.step import ROUGH_GAP, StepSolver
 from optimizer.methods.phases import run_starts
 from optimizer.problem.problem import Problem
@@ -26,6 +26,8 @@ _LOOK_AHEAD_HOURS = 4.0
 
 
 class DeadEndError(Exception):
+    """It is proven that no state follows the walk's last one."""
+
     def __init__(self, step: int) -> None:
         self.step = step
 
@@ -47,7 +49,7 @@ class _Visit:
     basis: Basis
 
 
-class Rollout:
+class Walker:
     def __init__(self, problem: Problem, clock: Clock, *, elastic: bool) -> None:
         self._problem = problem
         self._solver = StepSolver(
@@ -66,10 +68,10 @@ class Rollout:
         problem, network, program = self._problem, self._problem.network, self._solver.program
         every_step = thorough or problem.steps * program.layout.rows > _FEW_ROWS
         region = Region.open(network, modes)
-        starts = run_starts(modes, problem.regimes, *([] if held is None else [held]))
+        starts = run_starts(modes, problem.demand_periods, *([] if held is None else [held]))
         # The last step of a phase is visited too, as it sets the pressure of the gas that the switch shuts in.
         firsts = np.flatnonzero(starts | np.append(np.diff(modes) != 0, False))
-        point, settings, bases = problem.initial, BITS[problem.initial.settings], []
+        point, settings, bases = problem.initial, bits_of(problem.initial.settings), []
         for first, stop in zip(firsts.tolist(), [*firsts[1:].tolist(), problem.steps], strict=True):
             if held is not None:
                 settings = held[first]
@@ -95,8 +97,8 @@ class Rollout:
         if (key := _key(step, before, region.directions)) not in self._followers:
             self._followers[key] = None
             program.set_start(before)
-            program.set_demand(problem.pressure_demand[step], problem.flow_demand[step])
-            if program.solve(region) < np.inf:
+            program.set_demand(problem.costs.by_step[step])
+            if program.solve(region).optimal:
                 values = program.values()[0]
                 point = replace(before, pressure=values[layout.pressure], flow_in=values[layout.flow])
                 self._followers[key] = point, program.basis().by_step[0]
@@ -112,7 +114,7 @@ class Rollout:
                 self._visits[key] = self._visit(step, before, replace(free, settings=allowed[None]), wanted)
             return self._visits[key]
 
-        worthwhile = self._problem.network.station.weights.regulator_mode_change / hours
+        worthwhile = self._problem.costs.moves.setting_change / hours
         kept = visit(wanted) if (free.settings & wanted).all() else None
         if kept and (expected is None or not len(wanted) or kept.rate - expected <= worthwhile):
             return kept
@@ -130,21 +132,21 @@ class Rollout:
     def _visit(self, step: int, before: Point, region: Region, wanted: Indices) -> _Visit | None:
         problem, program = self._problem, self._solver.program
         program.set_start(before)
-        answer = self._solver.solve(
-            region, problem.pressure_demand[step], problem.flow_demand[step], with_basis=True, gap=ROUGH_GAP
-        )
+        answer = self._solver.solve(region, problem.costs.by_step[step], with_basis=True, gap=ROUGH_GAP)
         if (optimum := answer.optimum) is None or optimum.basis is None:
+            if answer.failed and region.equals(self._solver.region_of(int(region.modes[0]))):
+                raise SolverFailedError
             return None
         values, misfits = optimum.values, optimum.misfits
         if optimum.region is not region:
             misfits = Misfits.of(problem.network, program.layout, region, values)
-        chosen = BITS[optimum.solution.choices.settings[0]]
-        wanted_fits = misfits.settings[0][wanted[:, None] & BITS > 0] <= TOLERANCE
+        chosen = bits_of(optimum.solution.choices.settings[0])
+        wanted_fits = misfits.settings[0, np.arange(len(wanted)), setting_of(wanted)] <= TOLERANCE
         settings = np.where(wanted_fits, wanted, chosen)
         directions = misfits.directions[0] <= _ALIKE
         directions[optimum.solution.choices.directions[0]] = True
         moves = (values[0] * program.costs[0])[program.layout.move].sum()
-        point = replace(optimum.solution.point(0), settings=settings >> 1)
+        point = replace(optimum.solution.point(0), settings=setting_of(settings))
         return _Visit(point, settings, directions, answer.cost - moves, optimum.basis)
 
 

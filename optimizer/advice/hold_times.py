@@ -1,0 +1,116 @@
+"""How long each delivery point stays above its minimum if the station does nothing, or if its units trip."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from optimizer.advice.controls import control_quantities
+from optimizer.problem.problem import Problem
+from optimizer.station.coasting import Behaviour, coast
+from optimizer.station.elements.base import DROP_MIN, FLOW_MAX, FLOW_MIN
+from optimizer.station.network import Indices
+from optimizer.station.snapshots import inflows_at
+from optimizer.station.solution import Point
+from schemas.gas import Array
+from schemas.recommendation import HoldTime
+from schemas.units import ATMOSPHERE_BAR, SECONDS_PER_HOUR
+
+_NO_LIMIT = 1e9
+# In bar: a regulator that holds a pressure at its very minimum does hold it.
+_GRACE = 0.01
+
+
+def hold_times(problem: Problem) -> list[HoldTime]:
+    network, start = problem.network, problem.initial
+    limits = np.fmax(problem.demand.pressures_min, network.pressure_min)
+    delivers = network.exits.any(axis=0) & (network.inflow_min < 0) & np.isnan(problem.demand.held).any(axis=0)
+    nodes = np.array([n for n in network.boundary_nodes[delivers] if limits[:, n].max() > ATMOSPHERE_BAR + _GRACE])
+    if not network.pipelines or not len(nodes):
+        return []
+    unchanged = _seconds(problem, _behaviour(problem, start), nodes, limits)
+    tripped = (
+        _seconds(problem, _after_trip(problem), nodes, limits) if network.mode_units[start.mode].any() else unchanged
+    )
+    return [
+        HoldTime(node=network.node_ids[n], pressure_min=limit, unchanged_s=kept, tripped_s=lost)
+        for n, (kept, limit), (lost, _) in zip(nodes, unchanged, tripped, strict=True)
+    ]
+
+
+def _seconds(problem: Problem, behaviour: Behaviour, nodes: Indices, limits: Array) -> list[tuple[float | None, float]]:
+    """Per node: when it falls below its minimum, and that minimum."""
+    start, limits = problem.initial, limits[:, nodes]
+    found: list[tuple[float | None, float]] = [(None, float(limit)) for limit in limits[0]]
+    course = coast(problem.network, start, behaviour, problem.hours, *_boundaries(problem))
+    spans = pairwise(np.append(0, np.cumsum(problem.hours)) * SECONDS_PER_HOUR)
+    before, holding = start.pressure[nodes], np.ones(len(nodes), dtype=bool)
+    for pressure, limit, (begin, end) in zip(course, limits, spans, strict=True):
+        room_before, room = before - limit + _GRACE, (before := pressure[nodes]) - limit + _GRACE
+        for i in np.flatnonzero(holding & (room < 0)):
+            share = room_before[i] / (room_before[i] - room[i]) if room_before[i] > 0 else 0
+            found[i], holding[i] = (round(begin + share * (end - begin)), float(limit[i])), False
+        if not holding.any():
+            break
+    return found
+
+
+def _boundaries(problem: Problem) -> tuple[Array, Array]:
+    """Pressures and inflows. A group's nomination is shared as its flow is now, and what has none stays as it is."""
+    network, demand = problem.network, problem.demand
+    now, members = inflows_at(network, problem.initial), network.group_members
+    group = members.argmax(axis=0)
+    shares = (np.abs(now) + 1e-6) / (members @ (np.abs(now) + 1e-6))[group]
+    inflows = demand.inflows[:, group] * shares
+    draws_gas = np.isnan(demand.held) & (inflows <= 0)
+    return np.where(draws_gas, np.nan, demand.expected_pressures), np.where(np.isnan(inflows), now, inflows)
+
+
+def _behaviour(problem: Problem, point: Point) -> Behaviour:
+    """Regulators keep what they control. Compressors keep their flow, or their lift where they control a pressure."""
+    network, arcs = problem.network, np.arange(len(problem.network.arcs))
+    settings = network.settings_of(point.mode, point.settings)
+    # An element that sets itself and is idle would open forwards.
+    idle = [a for a in network.automatic if not settings[a]]
+    settings[idle] = [len(network.setting_names[a]) - 1 for a in idle]
+    limits = network.limits[arcs, settings]
+    shut = (limits[:, FLOW_MIN] == 0) & (limits[:, FLOW_MAX] == 0)
+    least_flow = np.where(limits[:, FLOW_MIN] < 0, -_NO_LIMIT, 0)
+    least_drop = np.where(shut, _NO_LIMIT, np.nan_to_num(limits[:, DROP_MIN], neginf=0))
+    holds = np.zeros((4, len(arcs)))
+    holds[3] = -_NO_LIMIT
+    inlet, outlet, flow = point.pressure[network.tail], point.pressure[network.head], point.flow_in
+    for a, quantity in control_quantities(problem, point, 0).items():
+        if a not in network.compressors:
+            rules = {"flow": [0, 0, 0.01, -0.01 * flow[a]], "outlet_pressure": [0, 1, 0, -outlet[a]]}
+            holds[:, a] = rules.get(quantity, [-1, 0, 0, inlet[a]])
+        elif quantity == "flow":
+            least_flow[a] = flow[a]
+        else:
+            least_drop[a] = min(inlet[a] - outlet[a], 0)
+    return Behaviour(least_flow, least_drop, holds)
+
+
+def _after_trip(problem: Problem) -> Behaviour:
+    """The units stand. Where a mode without units joins their two sides, gas passes once the pressures allow it."""
+    network, start = problem.network, problem.initial
+    running = network.compressors[network.working[network.compressors, network.mode_configurations[start.mode]]]
+    was_open = network.open_arcs(start.mode, start.settings)
+    idle_modes = np.flatnonzero(network.mode_usable & ~network.mode_units.any(axis=1))
+    differences = (network.mode_settings[idle_modes] != network.mode_settings[start.mode]).sum(axis=1)
+    was_open[running] = False
+    side = network.parts(was_open)
+    behaviour = _behaviour(problem, start)
+    behaviour.least_flow[running], behaviour.least_drop[running] = 0, _NO_LIMIT
+    ways = {(side[network.tail[a]], side[network.head[a]]) for a in running}
+    for mode in idle_modes[np.argsort(differences, kind="stable")]:
+        for a in network.switched[network.mode_settings[mode] > 0]:
+            if (way := (side[network.tail[a]], side[network.head[a]])) in ways:
+                behaviour.least_flow[a], behaviour.least_drop[a] = 0, 0
+            elif way[::-1] in ways and network.limits[a, :, FLOW_MIN].min() < 0:
+                behaviour.least_flow[a], behaviour.least_drop[a], behaviour.holds[:, a] = -_NO_LIMIT, 0, [0, 0, 0.01, 0]
+            else:
+                continue
+            ways -= {way, way[::-1]}
+        if not ways:
+            break
+    return behaviour

@@ -1,0 +1,131 @@
+"""From the inputs to a problem."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from optimizer.problem.availability import available_modes
+from optimizer.problem.demand import demand_on
+from optimizer.problem.grid import time_grid
+from optimizer.problem.problem import Problem
+from optimizer.problem.rules import rules_for
+from optimizer.problem.transitions import Timing, commit, latest_transition, transition_span
+from optimizer.station.linearisation import Linearisation
+from optimizer.station.network import Network, network_of
+from optimizer.station.snapshots import point_of
+from optimizer.station.solution import Point
+from schemas.forecast import Forecast
+from schemas.recommendation import Recommendation
+from schemas.state import State
+from schemas.station import Station
+from schemas.units import SECONDS_PER_HOUR
+
+SWITCHING_STEP = timedelta(minutes=15)
+"""On pipelines a step's mode moves gas throughout the step. So a step that switches is cut to this length."""
+# The lines must last this much beyond the horizon, or a plan would drain them at its end.
+_TAIL = (timedelta(hours=2), timedelta(hours=6))
+# In less time, a pipeline's pressure cannot follow a machine.
+_SHORTEST_PIPELINE_STEP_S = 300
+_DAY = timedelta(hours=24)
+
+
+def build_problem(
+    station: Station, state: State, forecast: Forecast, horizon: str | int, previous: Recommendation | None = None
+) -> Problem:
+    """With linear physics. The state must be complete."""
+    network = network_of(station)
+    return problem_from(network, point_of(network, state), state, forecast, horizon, previous, refined=False)
+
+
+def problem_from(
+    network: Network,
+    initial: Point,
+    state: State,
+    forecast: Forecast,
+    horizon: str | int,
+    previous: Recommendation | None,
+    *,
+    refined: bool,
+    more_times: Iterable[datetime] = (),
+) -> Problem:
+    now, station, rules = state.time, network.station, rules_for(network, forecast, refined=refined)
+    transition = latest_transition(station, state, previous)
+    switch_times = [action.switch_time for action in previous.actions] if previous else []
+    if transition:
+        switch_times.append(transition_span(station, transition)[0])
+    times = (
+        _pipeline_grid(now, horizon, switch_times, more_times)
+        if rules.pipelines
+        else time_grid(now, horizon, switch_times)
+    )
+    end, tail = times[-1], _TAIL if rules.pipelines else ()
+    times += [end + beyond for beyond in tail]
+    lengths = np.diff([time.timestamp() for time in (now, *times)])
+    seconds, storage_lengths = np.array([(time - now).total_seconds() for time in times]), lengths.copy()
+    if rules.pipelines:
+        rest = lengths - SWITCHING_STEP.total_seconds()
+        seconds -= np.where(rest > _SHORTEST_PIPELINE_STEP_S, rest, 0)
+        forecast = _continued(forecast, end)
+        if times[0] in switch_times and lengths[0] < SWITCHING_STEP.total_seconds():
+            # The switch was planned with a whole step for the pressures to follow, and must not recede for lack of it.
+            rules = rules.model_copy(update={"shortest_step_s": SWITCHING_STEP.total_seconds()})
+            storage_lengths[0] = rules.shortest_step_s
+    available = available_modes(network, state, forecast.outages_within(now, end), seconds)
+    return Problem(
+        network,
+        rules,
+        now=now,
+        times=times,
+        hours=lengths / SECONDS_PER_HOUR,
+        storage_hours=storage_lengths / SECONDS_PER_HOUR,
+        initial=initial,
+        linearisation=Linearisation.at(network, *initial.values),
+        pressure_min=network.pressure_min,
+        pressure_max=network.pressure_max,
+        demand=demand_on(network, forecast, rules, initial, [now, *times]),
+        timing=commit(network, state, transition, seconds, available) if transition else Timing(seconds),
+        available=available,
+        transition=transition,
+        tail=len(tail),
+    )
+
+
+def _pipeline_grid(
+    now: datetime, horizon: str | int, switch_times: list[datetime], more_times: Iterable[datetime]
+) -> list[datetime]:
+    soonest = now + timedelta(seconds=_SHORTEST_PIPELINE_STEP_S)
+    ahead = [time - SWITCHING_STEP for time in switch_times if time - SWITCHING_STEP >= soonest]
+    times = time_grid(now, horizon, [*switch_times, *more_times], _SHORTEST_PIPELINE_STEP_S)
+    # A time that is already near a mark needs no second one.
+    return sorted({*times, *(time for time in ahead if time < times[-1] and not _near(time, times))})
+
+
+def _near(time: datetime, others: list[datetime]) -> bool:
+    return any(timedelta(0) <= other - time < SWITCHING_STEP for other in others)
+
+
+def _continued(forecast: Forecast, end: datetime) -> Forecast:
+    """Nominations that end on a peak go on at their last day's mean beyond the horizon. No peak lasts for ever."""
+    last = max(forecast.times[-1], end)
+    if last >= end + _TAIL[-1] or forecast.pressures or not forecast.inflows or len(forecast.times) < 2:
+        return forecast
+    means = forecast.means(forecast.inflows.values(), [max(forecast.times[0], last - _DAY), last])[0]
+    if np.abs(means).sum() >= sum(abs(values[-1]) for values in forecast.inflows.values()):
+        return forecast
+
+    def held(series: Iterable[tuple[str, list[float] | None]]) -> dict[str, list[float]]:
+        return {name: [*values, values[-1], values[-1]] for name, values in series if values}
+
+    inflows = held(forecast.inflows.items())
+    for values, mean in zip(inflows.values(), means, strict=True):
+        values[-1] = mean
+    return forecast.model_copy(
+        update={
+            "times": [*forecast.times, last + timedelta(milliseconds=1), last + timedelta(milliseconds=2)],
+            "inflows": inflows,
+            "pressures_min": held(forecast.pressures_min.items()),
+            "pressures_max": held(forecast.pressures_max.items()),
+            "prices": forecast.prices.model_copy(update=held(forecast.prices)),
+        }
+    )

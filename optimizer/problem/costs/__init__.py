@@ -1,0 +1,76 @@
+"""The objective. Each term has one module; the linear ones are listed here."""
+
+from copy import copy
+from functools import cached_property
+
+import numpy as np
+
+from optimizer.problem.costs import energy, slack
+from optimizer.problem.costs.basis import CostBasis
+from optimizer.problem.costs.moves import Moves
+from optimizer.problem.costs.shapes import Charge, StepDemand
+from optimizer.problem.costs.switching import Switching
+from optimizer.station.running import Run
+from optimizer.station.solution import Solution
+from schemas.gas import Array
+
+TARGETS = [slack.targets]
+CHARGES = [energy.charges]
+STEERING = "steering"
+"""The part for costs that guide a plan but are not reported."""
+
+
+class Costs:
+    def __init__(self, basis: CostBasis, hours: Array) -> None:
+        self._initial, self._hours = basis.initial, hours
+        self.unit, self.first_step = basis.unit, 0
+        self.switching, self.moves = basis.network.cached(Switching), basis.network.cached(Moves)
+        self.targets = [target for make in TARGETS for target in make(basis) if len(target.price)]
+        self.charges: list[Charge] = [charge for make in CHARGES for charge in make(basis)]
+        nothing = np.zeros((len(hours), 0))
+        self.low = np.hstack([nothing, *(target.low for target in self.targets)])
+        """Per step, for all the targets in a row."""
+        self.high = np.hstack([nothing, *(target.high for target in self.targets)])
+        self.prices = np.concatenate([[], *(target.price for target in self.targets)])
+        self.rates = np.column_stack([nothing, *(charge.rates for charge in self.charges)])
+
+    def for_one_step(self, like: int) -> "Costs":
+        """For a program of one hour. It has every target and charge that any step has."""
+        single, rows = copy(self), slice(like, like + 1)
+        single.low, single.high, single.rates, single.first_step = (
+            self.low[rows],
+            self.high[rows],
+            self.rates[rows],
+            like,
+        )
+        vars(single).pop("by_step", None)
+        vars(single).pop("levels", None)
+        return single
+
+    def planes(self, a: int, setting: int, step: int) -> list[Array | None]:
+        return [charge.plane(a, setting, self.first_step + step) for charge in self.charges]
+
+    @cached_property
+    def by_step(self) -> list[StepDemand]:
+        return list(map(StepDemand, self.low, self.high, self.rates))
+
+    @cached_property
+    def levels(self) -> Array:
+        """Per step and target, one finite value that stands for its bounds."""
+        return np.where(np.isfinite(self.low), self.low, np.where(np.isfinite(self.high), self.high, 0))
+
+    def hourly_parts(self, solution: Solution, runs: list[Run] | None = None) -> dict[str, Array]:
+        """Per step, the costs that grow with its length."""
+        costs = [(target.part or STEERING, target.costs(solution)) for target in self.targets]
+        costs += [(charge.part, charge.rates * charge.amounts(solution, runs)) for charge in self.charges]
+        parts: dict[str, Array] = {}
+        for part, per_hour in costs:
+            parts[part] = parts.get(part, 0) + per_hour * self._hours
+        return parts
+
+    def parts(self, solution: Solution, runs: list[Run] | None = None) -> dict[str, Array]:
+        switching = self.switching.parts(self._initial.mode, solution.choices.modes)
+        return self.hourly_parts(solution, runs) | switching | self.moves.parts(self._initial, solution)
+
+    def total(self, solution: Solution) -> float:
+        return float(sum(part.sum() for part in self.parts(solution).values()))

@@ -1,0 +1,71 @@
+"""The two shapes that a linear cost takes. The Pyomo model and the programs know these, and no particular cost."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+
+from optimizer.station.running import Run
+from optimizer.station.solution import Solution
+from schemas.gas import Array
+
+
+class Quantities(NamedTuple):
+    """Each is the sum over some nodes' pressures, arcs' flows or boundaries' inflows."""
+
+    field: Literal["pressure", "flow_in", "inflow"]
+    members: tuple[tuple[int, ...], ...]
+
+    def flat(self) -> tuple[list[int], list[int]]:
+        """For each term of each sum: which sum, and which member."""
+        return [q for q, some in enumerate(self.members) for _ in some], [m for some in self.members for m in some]
+
+
+@dataclass(frozen=True)
+class Target:
+    """Quantities that cost nothing between two bounds, which are per step and may be infinite."""
+
+    part: str | None
+    """Of the objective. With None it steers the plan and is not reported."""
+    quantities: Quantities
+    low: Array
+    high: Array
+    price: Array
+    """Per quantity, for each unit and hour outside. An infinite price makes the bounds a rule."""
+
+    def costs(self, solution: Solution) -> Array:
+        """Per step and hour."""
+        sums, members = self.quantities.flat()
+        values = getattr(solution, self.quantities.field)[:, members]
+        if len(sums) > len(self.price):
+            values = np.add.reduceat(values, np.searchsorted(sums, np.arange(len(self.price))), axis=1)
+        outside = np.maximum(np.maximum(self.low - values, values - self.high), 0)
+        costs: Array = outside @ np.where(np.isfinite(self.price), self.price, 0)
+        return costs
+
+
+class Charge(Protocol):
+    """Something that the compressor stations use while they run."""
+
+    part: str
+    rates: Array
+    """Per step, the price of one unit for an hour."""
+
+    def plane(self, a: int, setting: int, step: int) -> Array | None:
+        """The amount as a row over (inlet, outlet, flow, 1) at the arc's nodes, or None if the setting uses none."""
+
+    def amounts(self, solution: Solution, runs: list[Run] | None = None) -> Array:
+        """Per step, the true amount. It is exact once the `runs` say how the units share their work."""
+
+
+class StepDemand(NamedTuple):
+    """All that differs between the steps of a one-step program: every target's bounds, and every charge's rate."""
+
+    low: Array
+    high: Array
+    rates: Array
+
+    @classmethod
+    def exactly(cls, pressures: Array, inflows: Array) -> "StepDemand":
+        values = np.append(pressures, inflows)
+        return cls(values, values, np.zeros(0))

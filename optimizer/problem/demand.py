@@ -1,0 +1,135 @@
+"""The forecast on the grid."""
+
+from dataclasses import dataclass, fields
+from datetime import datetime
+
+import numpy as np
+
+from optimizer.station.network import Indices, Mask, Network
+from optimizer.station.snapshots import inflows_at
+from optimizer.station.solution import Point
+from optimizer.station.tolerances import NOISE_SIGMAS
+from optimizer.station.zones import on_pipelines
+from schemas.forecast import Forecast
+from schemas.gas import Array
+from schemas.recommendation import Rules
+
+
+@dataclass(frozen=True)
+class Demand:
+    """Each array has a row per step, and NaN where nothing is asked."""
+
+    pressures: Array
+    """Per boundary node."""
+    inflows: Array
+    """Per fence group."""
+    pressures_min: Array
+    """Per node."""
+    pressures_max: Array
+    held: Array
+    """Per boundary node: a pressure that the outside sets."""
+    play: Array
+    """By how much a plan may differ from it."""
+    forecast_pressures: Array
+    """Those that are targets, and those that are given."""
+    fuel_price: Array
+    electricity_price: Array
+    imbalance: Array
+    """By how much the entries' nominations were lowered to match the exits'."""
+
+    @classmethod
+    def exactly(cls, network: Network, pressures: Array, inflows: Array) -> "Demand":
+        """As in the paper: every boundary pressure and every inflow is a target."""
+        nodes, held = np.full((len(pressures), len(network.node_ids)), np.nan), np.full(pressures.shape, np.nan)
+        return cls(pressures, inflows, nodes, nodes, held, held, pressures, *np.zeros((3, len(pressures))))
+
+    def __getitem__(self, steps: slice | Indices) -> "Demand":
+        return Demand(*(getattr(self, field.name)[steps] for field in fields(self)))
+
+    @property
+    def expected_pressures(self) -> Array:
+        """Per boundary node, what is forecast or held."""
+        expected: Array = np.where(np.isnan(self.pressures), self.held, self.pressures)
+        return expected
+
+
+def demand_on(network: Network, forecast: Forecast, rules: Rules, start: Point, times: list[datetime]) -> Demand:
+    """`times` begins with now."""
+
+    def table(series: dict[str, list[float]], names: list[str], at: list[datetime], *, mean: bool = False) -> Array:
+        values, known = (
+            np.full((len(times) - 1, len(names)), np.nan),
+            [n for n, name in enumerate(names) if name in series],
+        )
+        if known:
+            columns = [series[names[n]] for n in known]
+            values[:, known] = forecast.means(columns, times) if mean else forecast.interpolate(columns, at)
+        return values
+
+    steps, own_nodes = times[1:], [*network.station.nodes, *[""] * (len(network.node_ids) - len(network.station.nodes))]
+    pressures, inflows = (
+        table(forecast.pressures, network.boundary_ids, steps),
+        table(forecast.inflows, network.group_ids, steps),
+    )
+    lowest, highest = (table(band, own_nodes, steps) for band in (forecast.pressures_min, forecast.pressures_max))
+    if rules.pipelines:
+        # A step's flows fill the lines for all of its length, and its pressure ends one band as it begins the next.
+        nominated = ~(network.group_members @ ~np.isnan(pressures[0]))
+        inflows[:, nominated] = table(forecast.inflows, network.group_ids, steps, mean=True)[:, nominated]
+        if forecast.interpolation == "step":
+            lowest = np.maximum(lowest, table(forecast.pressures_min, own_nodes, times[:-1]))
+            highest = np.maximum(
+                np.minimum(highest, table(forecast.pressures_max, own_nodes, times[:-1])), np.nan_to_num(lowest)
+            )
+    imbalance = np.zeros(len(steps))
+    if rules.balanced:
+        entering, leaving = np.maximum(inflows, 0).sum(axis=1), np.maximum(-inflows, 0).sum(axis=1)
+        imbalance = np.where(entering > 0, entering - leaving, 0)
+        inflows = inflows - np.maximum(inflows, 0) * (imbalance / np.where(entering > 0, entering, 1))[:, None]
+
+    given = np.array([boundary.pressure == "given" for boundary in network.station.boundaries.values()])
+    held = given | _held_entries(network, start, np.isnan(pressures), inflows)
+    level = np.where(held, np.where(np.isnan(pressures), start.pressure[network.boundary_nodes], pressures), np.nan)
+    play = np.where(_followers(network, start, held, given), network.station.tolerances.pressure_bar, 0.0)
+    prices = (
+        np.full(len(steps), price) if series is None else forecast.means([series], times)[:, 0]
+        for price, series in (
+            (rules.fuel_per_mwh, forecast.prices.fuel_per_mwh),
+            (rules.electricity_per_mwh, forecast.prices.electricity_per_mwh),
+        )
+    )
+    targets = np.where(given, np.nan, pressures)
+    return Demand(targets, inflows, lowest, highest, level, play, pressures, *prices, imbalance)  # type: ignore[call-arg]
+
+
+def _held_entries(network: Network, start: Point, unforecast: Mask, inflows: Array) -> Mask:
+    """Per step, the entries whose pressure nothing else settles. Left free, they would supply any that suits a plan."""
+    if not unforecast.any():
+        return unforecast
+    nominated = inflows[:, network.group_members.argmax(axis=0)]
+    free, now = np.isnan(nominated), inflows_at(network, start)
+    noise = NOISE_SIGMAS * network.station.metering.flow_sigma_1000m3_per_h
+    # With no nomination of its own, an exit stays one while something else feeds the station.
+    fed = (np.nansum(inflows, axis=1) > 0) | (free & (now > noise)).any(axis=1)
+    enters = np.where(free, ~((now < -noise) & fed[:, None]), nominated > 0)
+    can_enter = (network.inflow_max > 0) & network.entries.any(axis=0)
+    only_enters = (network.inflow_min >= 0) | ~network.exits.any(axis=0)
+    packs = network.cached(on_pipelines)[network.boundary_nodes] & ~free
+    held: Mask = unforecast & can_enter & (enters | only_enters) & ~packs
+    return held
+
+
+def _followers(network: Network, start: Point, held: Mask, given: Mask) -> Mask:
+    """Of held boundaries that only the station's own piping separates, one is exact. Two would fight over noise."""
+    followers = np.zeros_like(held)
+    if held.sum(axis=1).max() < 2:
+        return followers
+    settings = network.settings_of(start.mode, start.settings)
+    joins = network.open_arcs(start.mode, start.settings) & ~network.working[np.arange(len(settings)), settings]
+    for cells in network.pipelines.values():
+        joins[cells] = False
+    part = network.parts(joins)[network.boundary_nodes]
+    order = np.lexsort((-inflows_at(network, start), ~given))
+    for rank, b in enumerate(order):
+        followers[:, b] = held[:, order[:rank][part[order[:rank]] == part[b]]].any(axis=1)
+    return followers
