@@ -17,6 +17,7 @@ Rows = list[tuple[int, list[str]]]
 
 _DAY_TITLES = ("day", "date", "gasday")
 _TIME_TITLES = ("time", "timestamp", "datetime", *_DAY_TITLES)
+_REMARK_TITLES = ("remark", "note", "comment")
 _TITLE = re.compile(r"([^:]+?)\s*:\s*(.+?)(?:\s*[\[(]([^\[\]()]+)[\])])?")
 _FIELDS = {
     "pressure": "pressures",
@@ -48,7 +49,14 @@ def parse_forecast_csv(
     used = [c for c, title in enumerate(header) if title or any(cells[c] for _, cells in rows)]
     titles = [_folded(title) for title in header]
     time_column = next(titles.index(title) for title in _TIME_TITLES if title in titles)
-    columns = [c for c in used if c != time_column]
+    columns = [c for c in used if c != time_column and titles[c].removesuffix("s") not in _REMARK_TITLES]
+    forecast: dict[str, Any] = {"station": station if isinstance(station, str) else station.id, "units_of_measure": {}}
+    series = []
+    for c in columns:
+        try:
+            series.append(_add_series(forecast, header[c], station))
+        except InputError as error:
+            raise InputError(f"line {header_line}, column {quote(header[c])}: {error}") from None
     try:
         which, written = [time_column], [cells[time_column] for _, cells in rows]
         days = spelling.days(written) if titles[time_column] in _DAY_TITLES else None
@@ -79,19 +87,9 @@ def parse_forecast_csv(
     elif spelling.day_start and titles[time_column] in _DAY_TITLES:
         raise InputError("--day-start is for dates without a time, but the table has times")
 
-    forecast: dict[str, Any] = {
-        "station": station if isinstance(station, str) else station.id,
-        "issued_at": times[0],
-        "times": times,
-        "interpolation": interpolation or "linear",
-        "units_of_measure": {},
-    }
-    for position, c in enumerate(columns):
-        try:
-            _add_series(forecast, header[c], [numbers[row * len(columns) + position] for row in kept], station)
-        except InputError as error:
-            raise InputError(f"line {header_line}, column {quote(header[c])}: {error}") from None
-    return forecast
+    for position, values in enumerate(series):
+        values.extend(numbers[row * len(columns) + position] for row in kept)
+    return forecast | {"issued_at": times[0], "times": times, "interpolation": interpolation or "linear"}
 
 
 def _days_without_gap(
@@ -135,13 +133,15 @@ def _is_header(cells: list[str]) -> bool:
     return "time" in map(str.lower, cells) and any(":" in cell for cell in cells)
 
 
-def _add_series(forecast: dict[str, Any], title: str, values: list[float], station: Station | str) -> None:
+def _add_series(forecast: dict[str, Any], title: str, station: Station | str) -> list[float]:
+    """Its list of values, still empty."""
     if not (match := _TITLE.fullmatch(title)) or not (field := _FIELDS.get(_folded(match[1]))):
         raise InputError("expected inflow:GROUP, pressure:NODE, pressure_min:NODE, pressure_max:NODE or price:ENERGY")
     name = _price(match) if field == "prices" else _place(forecast, field, match, station)
     if name in forecast.setdefault(field, {}):
         raise InputError("the column appears twice")
-    forecast[field][name] = values
+    values: list[float] = forecast[field].setdefault(name, [])
+    return values
 
 
 def _price(title: re.Match[str]) -> str:
