@@ -7,9 +7,9 @@ import numpy as np
 from optimizer.clock import NoPlanError
 from optimizer.plant.demand import DAY
 from optimizer.plant.mesh import has_pipeline
-from optimizer.problem.problem import state_of
 from optimizer.scenarios.duties import Duty, find_duty
 from optimizer.station.network import network_of
+from optimizer.station.snapshots import state_of
 from schemas.forecast import Forecast
 from schemas.state import State
 from schemas.station import Station
