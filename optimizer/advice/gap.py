@@ -15,9 +15,10 @@ def gap_to_plan(network: Network, current: Snapshot, previous: Recommendation | 
     if previous is None or previous.current is None or current.time <= previous.current.time:
         return None, []
     planned = [previous.current, *previous.steps]
-    before = [snapshot for snapshot in planned if snapshot.time <= current.time][-1:]
-    # On pipelines a step has its mean flows, which a plant on the mark may already have left.
-    after = [snapshot for snapshot in planned if snapshot.time >= current.time][: 1 + bool(network.pipelines)]
+    # On pipelines a step has its mean flows, and spreads a change of pressure sooner than the gas does.
+    count = 2 if network.pipelines else 1
+    before = [snapshot for snapshot in planned if snapshot.time <= current.time][-count:]
+    after = [snapshot for snapshot in planned if snapshot.time >= current.time][:count]
     if not after or any(snapshot.inflows.keys() != current.inflows.keys() for snapshot in before + after):
         return None, []
     measured, *ends = (
@@ -35,6 +36,9 @@ def gap_to_plan(network: Network, current: Snapshot, previous: Recommendation | 
     allowed = np.append(
         np.full(count, network.station.tolerances.pressure_bar), allowed_flow_gap(network, expected[count:])
     )
+    if network.pipelines:
+        # What a pipeline draws from a given pressure swings with every switch, and nobody has asked for it.
+        allowed[count:][[name not in previous.steps[0].demand.inflows for name in network.group_ids]] = np.inf
     for column in np.flatnonzero(np.abs(gaps) > _LARGE * allowed).tolist():
         element = [*network.boundary_ids, *network.group_ids][column]
         what, unit, digits = ("pressure", "bar", 2) if column < count else ("inflow", "× 1000 m³/h", 0)

@@ -10,12 +10,13 @@ import numpy as np
 
 from optimizer.clock import Clock
 from optimizer.lp.basis import Basis
-from optimizer.lp.region import Region, bits_of
+from optimizer.lp.region import Region, bits_of, setting_of
 from optimizer.lp.step import StepSolver
 from optimizer.methods.horizon import Horizon
 from optimizer.problem.demand import Demand
 from optimizer.problem.problem import Problem
 from optimizer.station.solution import Solution
+from optimizer.station.zones import on_pipelines
 
 # Per hour: a hundredth of a bar.
 _ROUGH = 10.0
@@ -66,14 +67,6 @@ class _OnPipelines:
 
     def __init__(self, problem: Problem, solution: Solution, basis: Basis | None, stretch: slice, kept: Region) -> None:
         network, demand = problem.network, problem.demand
-        own = np.where(np.arange(len(network.node_ids)) < len(network.station.nodes), 1, np.nan)
-        lowest, highest = (
-            np.fmax(demand.pressures_min, own * network.pressure_min),
-            np.fmin(demand.pressures_max, own * network.pressure_max),
-        )
-        self.demand = replace(demand, pressures_min=lowest, pressures_max=np.fmax(highest, lowest))
-        problem = replace(problem, pressure_min=np.ones(len(own)), pressure_max=_ROOM * network.pressure_max)
-
         modes, settings = solution.choices.modes.copy(), bits_of(solution.choices.settings)
         before = settings[stretch.start - 1] if stretch.start else bits_of(problem.initial.settings)
         permitted = kept.settings[0]
@@ -81,8 +74,15 @@ class _OnPipelines:
             kept.modes,
             np.where(before & permitted, before, permitted & -permitted),
         )
+        # A node that is shut off from the pipelines has whatever pressure the program likes.
+        part = network.parts(network.open_arcs(int(kept.modes[0]), setting_of(settings[-1])))
+        counts = np.isin(part, part[network.cached(on_pipelines)]) & (np.arange(len(part)) < len(network.station.nodes))
+        lowest = np.fmax(demand.pressures_min, np.where(counts, network.pressure_min, np.nan))
+        highest = np.fmin(demand.pressures_max, np.where(counts, network.pressure_max, np.nan))
+        self.demand = replace(demand, pressures_min=lowest, pressures_max=np.fmax(highest, lowest))
+        problem = replace(problem, pressure_min=np.ones(len(part)), pressure_max=_ROOM * network.pressure_max)
         region, self._solution = Region(modes, network.mode_directions[modes], settings), None
-        horizon = Horizon.of(problem, Clock(), elastic=False)
+        horizon = Horizon.of(problem, Clock(), elastic=bool(basis and basis.layout.elastic))
         if basis:
             horizon.program.start_from(solution.choices.modes, basis.by_step, feasible=False)
         for left in reversed(range(_LINEARISATIONS)):

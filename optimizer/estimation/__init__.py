@@ -40,7 +40,7 @@ def estimate_state(
     network = network_of(station).divided if divided else network_of(station)
     positions, readings = identify_mode(network, state, previous), Readings(network, state, forecast)
     last, age = _last_estimate(network, state, previous)
-    history = History(last.pressure, age / timedelta(hours=1)) if last and age else None
+    history = History(last, age / timedelta(hours=1)) if last and age else None
     point = reconcile(readings, positions, history)
     if last and not age and _agrees(readings, last):
         # A new forecast for the same state changes nothing in the pipelines.

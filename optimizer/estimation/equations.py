@@ -7,6 +7,7 @@ import numpy as np
 from optimizer.station.elements.base import DROP_MAX, DROP_MIN, FLOW_MAX, FLOW_MIN
 from optimizer.station.linearisation import Linearisation
 from optimizer.station.network import Indices, Network
+from optimizer.station.solution import Point
 from optimizer.station.unknowns import Rows, Unknowns
 from schemas.gas import Array
 
@@ -22,7 +23,9 @@ _HISTORY_BAR, _HISTORY_BAR_PER_HOUR = 0.05, 1.0
 
 @dataclass(frozen=True)
 class History:
-    pressure: Array
+    """The last estimate, and its age."""
+
+    point: Point
     hours: float
 
 
@@ -67,7 +70,7 @@ class Equations:
             steady = Rows.dense(unknowns.ends[2:, pipes], [[1.0], [-1.0]], 0)
             parts.append(steady.over(_TIGHT_FLOW + per_bar[pipes] * self._bar_per_hour))
             if history := self._history:
-                since = unknowns.continuity(linear.stored, linear.gas_at(history.pressure), history.hours)
+                since = unknowns.continuity(linear.stored, linear.gas_at(history.point.pressure), history.hours)
                 parts.append(
                     since.over(_TIGHT_FLOW + per_bar[pipes] * (_HISTORY_BAR / history.hours + _HISTORY_BAR_PER_HOUR))
                 )

@@ -1,6 +1,8 @@
 """Weighted least squares on the station's equations, made robust by the largest-normalised-residual test."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -21,10 +23,23 @@ _LEAST_REDUNDANCY = 1e-4
 @dataclass(frozen=True)
 class Fit:
     values: Array
-    sigmas: Array
-    """The uncertainty of each value."""
-    suspicion: Array
-    """Per value: its meter's normalised residual, or zero."""
+    _factor: Any
+    _residuals: Array
+    """Per value: its reading less the fit, or NaN."""
+    _weights: Array
+
+    @cached_property
+    def sigmas(self) -> Array:
+        """The uncertainty of each value."""
+        sigmas: Array = np.sqrt(np.maximum(np.diag(self._factor.solve(np.eye(len(self.values)))), 0))
+        return sigmas
+
+    @cached_property
+    def suspicion(self) -> Array:
+        """Per value: its meter's normalised residual, or zero."""
+        redundancy = 1 - self.sigmas**2 * self._weights
+        normalised = np.abs(self._residuals) * np.sqrt(self._weights / np.maximum(redundancy, _LEAST_REDUNDANCY))
+        return np.where(redundancy > _LEAST_REDUNDANCY, np.nan_to_num(normalised), 0)
 
 
 def is_consistent(equations: Equations, values: Array, sigmas: Array) -> bool:
@@ -55,8 +70,4 @@ def fit(
         values += step if iteration < _MOST_ITERATIONS // 4 else step / 2
         if np.abs(step / sigmas).max() < _CONVERGED:
             break
-    variances = np.maximum(np.diag(factor.solve(np.eye(len(values)))), 0)
-    redundancy = 1 - variances * weights
-    comparable = metered & (redundancy > _LEAST_REDUNDANCY)
-    suspicion = np.abs(targets - values) * np.sqrt(weights / np.maximum(redundancy, _LEAST_REDUNDANCY)) * comparable
-    return Fit(values, np.sqrt(variances), suspicion)
+    return Fit(values, factor, measured - values, weights)

@@ -11,6 +11,7 @@ from optimizer.estimation.readings import Readings
 from optimizer.station.elements.regulator import IS_ACTIVE, IS_BYPASS, IS_CLOSED, REGULATOR_SETTINGS
 from optimizer.station.linearisation import LOWEST_PRESSURE_BAR
 from optimizer.station.network import Indices, Network
+from optimizer.station.snapshots import inflows_at
 from optimizer.station.solution import Point
 from optimizer.station.tolerances import NOISE_SIGMAS
 from schemas.arcs import BYPASS, CLOSED
@@ -27,7 +28,7 @@ def reconcile(meters: Readings, positions: Positions, history: History | None) -
     equations = Equations(network, positions.settings)
     complete = not np.isnan(np.delete(values, unknowns.inflows)).any()
     if not (complete and not meters.is_vague.any() and is_consistent(equations, values, meters.sigmas)):
-        result = _fit_without_bad_meters(meters, equations)
+        result = _fit_without_bad_meters(meters, equations, _first_iterate(meters, positions, history))
         if network.pipelines:
             # No meter is blamed for a sudden change. But what is not metered follows from the gas that was there.
             equations = Equations(network, positions.settings, USUAL_BAR_PER_HOUR, history)
@@ -46,9 +47,21 @@ def reconcile(meters: Readings, positions: Positions, history: History | None) -
     )
 
 
-def _fit_without_bad_meters(meters: Readings, equations: Equations) -> Fit:
+def _first_iterate(meters: Readings, positions: Positions, history: History | None) -> Array | None:
+    """From no flow, Newton's method may not find the flows inside a pipeline that is free to store gas."""
+    network = meters.network
+    if history:
+        last = meters.unknowns.vector(*history.point.values, inflows_at(network, history.point))
+        return np.where(np.isnan(meters.values), last, meters.values)
+    if not network.pipelines:
+        return None
+    steady = Equations(network, positions.settings, bar_per_hour=0.1)
+    return fit(steady, meters.values, meters.sigmas, meters.guess, meters.guess_sigmas).values
+
+
+def _fit_without_bad_meters(meters: Readings, equations: Equations, start: Array | None) -> Fit:
     guess, readings = meters.guess, meters.values.copy()
-    first = result = fit(equations, readings, meters.sigmas, guess, meters.guess_sigmas)
+    first = result = fit(equations, readings, meters.sigmas, guess, meters.guess_sigmas, start)
     most = max(2, int(0.1 * np.count_nonzero(~np.isnan(readings))))
     set_aside: dict[int, list[int]] = {}
     while result.suspicion.max() > SUSPECT:
@@ -64,7 +77,7 @@ def _fit_without_bad_meters(meters: Readings, equations: Equations) -> Fit:
         worst = int(suspects[(np.abs(readings - guess) / meters.sigmas)[suspects].argmax()])
         set_aside[worst] = [i for i in suspects.tolist() if i != worst]
         readings[worst] = np.nan
-        result = fit(equations, readings, meters.sigmas, guess, meters.guess_sigmas)
+        result = fit(equations, readings, meters.sigmas, guess, meters.guess_sigmas, start)
     for i, others in set_aside.items():
         message = (
             f"{meters.reading(i)}, but the other meters give {meters.amount(i, result.values[i])}. It is set aside."
@@ -86,7 +99,8 @@ def _without_backflow(meters: Readings, equations: Equations, result: Fit) -> Fi
     guess_sigmas, noise = meters.guess_sigmas.copy(), network.station.metering.flow_sigma_1000m3_per_h
     while (flows := np.where(one_way, values, 0)).min() < -noise:
         one_way[flows.argmin()], guess_sigmas[flows.argmin()] = False, noise / 100
-        values = fit(equations, meters.values, meters.sigmas, meters.guess, guess_sigmas).values
+        start = values if network.pipelines else None
+        values = fit(equations, meters.values, meters.sigmas, meters.guess, guess_sigmas, start).values
     return replace(result, values=values)
 
 

@@ -30,7 +30,7 @@ class Basis:
 
     _statuses: Any
     _row_count: int
-    _layout: Layout
+    layout: Layout
     _configured: Indices
     _facet_rows: Mapping[Key, tuple[Indices, Array]]
 
@@ -41,7 +41,7 @@ class Basis:
 
     @cached_property
     def by_step(self) -> list[StepBasis]:
-        columns, rows, layout, bases = self._statuses.col_status, self._statuses.row_status, self._layout, []
+        columns, rows, layout, bases = self._statuses.col_status, self._statuses.row_status, self.layout, []
         for step, settings in enumerate(self._configured.tolist()):
             indices = (self._facet_rows.get((step, c, s), (NO_ROWS,))[0] for c, s in enumerate(settings))
             facets: list[Any] = [rows[index[0] : index[-1] + 1] if len(index) else [] for index in indices]

@@ -147,7 +147,11 @@ class Program:
         self.machines.configure(modes)
         self._region = None
         facets = [[index for index, _ in self.machines.in_force(step)] for step in range(len(bases))]
-        self.highs.setBasis(stacked(bases, facets, self.highs.getNumRow()))
+        basis = stacked(bases, facets, self.highs.getNumRow())
+        if self.highs.setBasis(basis) == highspy.HighsStatus.kError:
+            # Steps cut from a horizon need not each have one basic item per row. HiGHS mends what it is told is alien.
+            basis.alien = True
+            self.highs.setBasis(basis)
         self._strategy = _PRIMAL if feasible else _DUAL
 
     def continue_from(self, basis: Basis) -> None:

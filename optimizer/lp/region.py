@@ -26,6 +26,14 @@ def setting_of(bits: Indices) -> Indices:
     return settings
 
 
+def last_of(bits: Indices) -> Indices:
+    """
+    >>> last_of(np.array([1, 3, 5, 6])).tolist()
+    [1, 2, 4, 4]
+    """
+    return bits_of(np.log2(bits).astype(np.intp))
+
+
 class SettingSets:
     def __init__(self, network: Network) -> None:
         count = network.most_free_settings

@@ -112,7 +112,9 @@ def settle(horizon: Horizon, trial: Trial, cutoff: float = math.inf) -> Refined:
         stalling = round_number >= _FREE_ROUNDS and (bool(cuts) or error > error_before / 2)
         reach = _SHRINK * moved if problem.rules.pipelines else 0 if stalling else math.inf
         if reach < math.inf:
-            horizon.program.keep_flows_near(solution.flow_in, np.maximum(_safe_moves(problem, solution), reach))
+            # Even a small move of flow, kept up for hours, can swing a small line's pressure back and forth.
+            least = _safe_moves(problem, solution) * (_SHRINK ** (round_number - _FREE_ROUNDS) if stalling else 1)
+            horizon.program.keep_flows_near(solution.flow_in, np.maximum(least, reach))
         better = horizon.solve(trial.region, cutoff if reach == math.inf else math.inf)
         if better is None and reach < math.inf:
             horizon.program.keep_flows_near(solution.flow_in, np.array(math.inf))

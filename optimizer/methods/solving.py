@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from optimizer.clock import Clock, InfeasibleError, NoPlanError, OutOfTimeError
+from optimizer.lp.basis import StepBasis
 from optimizer.methods.diagnosis import first_conflict
 from optimizer.methods.phases import run_starts
 from optimizer.methods.refinement import RefinementError, expecting_flow, refine, unrefined
@@ -21,6 +22,8 @@ Regrid = Callable[[Iterable[datetime]], Problem]
 _SHARE_BEFORE_REFINING = 0.7
 # A refined plan that is this late is still better than an unrefined one.
 _REFINING_GRACE_S = 1.0
+# A plan whose cost rises by more than this share, and a mode change, when its steps are cut is searched again.
+_CUTTING_LOSS, _MOST_SEARCHES = 0.2, 3
 
 
 @dataclass(frozen=True)
@@ -82,28 +85,48 @@ class Solving:
         )
 
     def _on_pipelines(self, found: Solved, regrid: Regrid) -> Solved:
-        """A long step that switches is cut in two, so that the switch is published for the time when it is needed."""
-        problem, result = found.result.linearised or found.problem, found.result
-        solution, start, basis = result.solution, problem.initial, result.basis
-        regulators = slice(len(problem.network.regulators))
-        settings = np.vstack([start.settings, solution.choices.settings])[:, regulators]
-        switching = run_starts(np.append(start.mode, solution.choices.modes), settings)[
-            1 : 1 + problem.steps - problem.tail
-        ]
-        moments = {problem.now + timedelta(seconds=float(s)) for s in problem.timing.seconds[np.flatnonzero(switching)]}
-        bases = None
-        if cuts := moments - set(problem.times):
-            finer = regrid([*problem.times, *cuts])
-            source = np.searchsorted(
-                [time.timestamp() for time in problem.times], [time.timestamp() for time in finer.times]
-            )
-            timing = replace(finer.timing, ready=problem.timing.ready, hurried=problem.timing.hurried)
-            problem, solution = replace(finer, timing=timing), solution[source]
-            bases = [basis.by_step[step] for step in source] if basis else None
+        """A switch that was possible in a long step may not be in a short one. The search then goes on from there."""
+        for searches_left in reversed(range(_MOST_SEARCHES)):
+            cost, result = found.problem.costs.total(found.result.solution), found.result
+            cut = _with_switching_steps(result.linearised or found.problem, result, regrid)
+            try:
+                solved = self._refined_on_pipelines(*cut)
+            except RefinementError:
+                if not searches_left:
+                    raise
+            else:
+                rise = (solved.search_cost or 0) - cost * (1 + _CUTTING_LOSS) - cut[0].costs.switching.change
+                if cut[0].steps == found.problem.steps or not searches_left or rise <= 0:
+                    return solved
+            problem, solution = cut[0], cut[1].solution
+            warm = WarmStart(solution.choices, 0, 0, -math.inf, solution)
+            again = replace(self._method(problem, warm, self._clock), is_published=False)
+            found = Solved(problem, replace(again, warm_started=result.warm_started))
+        raise AssertionError
+
+    def _refined_on_pipelines(self, problem: Problem, result: Result, bases: list[StepBasis] | None) -> Solved:
         refined = refine(
-            problem, solution, bases, result.elastic, self._clock, solve_again=bool(cuts) or not result.linearised
+            problem, result.solution, bases, result.elastic, self._clock, solve_again=not result.linearised
         )
+        basis = result.basis
         if refined.solved:
             problem, basis = refined.solved[0].problem, refined.solved[1].basis
         result = replace(result, solution=refined.solution, basis=basis, lower_bound=None)
         return Solved(problem, result, refined.runs, problem.costs.total(refined.solution))
+
+
+def _with_switching_steps(
+    problem: Problem, result: Result, regrid: Regrid
+) -> tuple[Problem, Result, list[StepBasis] | None]:
+    """A long step that switches is cut in two, so that the switch is published for the time when it is needed."""
+    choices, start, regulators = result.solution.choices, problem.initial, len(problem.network.regulators)
+    settings = np.vstack([start.settings, choices.settings])[:, :regulators]
+    switching = run_starts(np.append(start.mode, choices.modes), settings)[1 : 1 + problem.steps - problem.tail]
+    moments = {problem.now + timedelta(seconds=float(s)) for s in problem.timing.seconds[np.flatnonzero(switching)]}
+    if moments <= set(problem.times):
+        return problem, result, None
+    finer = regrid([*problem.times, *moments])
+    source = np.searchsorted([time.timestamp() for time in problem.times], [time.timestamp() for time in finer.times])
+    finer = replace(finer, timing=replace(finer.timing, ready=problem.timing.ready, hurried=problem.timing.hurried))
+    bases = [result.basis.by_step[step] for step in source] if result.basis else None
+    return finer, replace(result, solution=result.solution[source], basis=None, linearised=None), bases

@@ -1,7 +1,8 @@
 """From the inputs to a problem."""
 
-from collections.abc import Iterable
-from datetime import datetime, timedelta
+import math
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
@@ -55,7 +56,7 @@ def problem_from(
     if transition:
         switch_times.append(transition_span(station, transition)[0])
     times = (
-        _pipeline_grid(now, horizon, switch_times, more_times)
+        _pipeline_grid(now, horizon, switch_times, [*more_times, *_around_outages(forecast)])
         if rules.pipelines
         else time_grid(now, horizon, switch_times)
     )
@@ -99,6 +100,14 @@ def _pipeline_grid(
     times = time_grid(now, horizon, [*switch_times, *more_times], _SHORTEST_PIPELINE_STEP_S)
     # A time that is already near a mark needs no second one.
     return sorted({*times, *(time for time in ahead if time < times[-1] and not _near(time, times))})
+
+
+def _around_outages(forecast: Forecast) -> Iterator[datetime]:
+    """Steps that begin at these times can give up a unit just before its outage, and take it again just after."""
+    length = SWITCHING_STEP.total_seconds()
+    for outage in forecast.outages:
+        for mark in (math.floor(outage.from_time.timestamp() / length), math.ceil(outage.until.timestamp() / length)):
+            yield datetime.fromtimestamp((mark - 1) * length, UTC)
 
 
 def _near(time: datetime, others: list[datetime]) -> bool:

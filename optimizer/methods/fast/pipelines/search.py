@@ -7,9 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from optimizer.clock import Clock
-from optimizer.lp.region import Region
+from optimizer.lp.region import Region, SettingSets, last_of
 from optimizer.methods.fast.pipelines.candidate import Candidate, settled
 from optimizer.methods.fast.pipelines.line_ups import LineUp, Ranking
+from optimizer.methods.fast.pipelines.seeds import nearest_allowed
 from optimizer.methods.horizon import Trial
 from optimizer.methods.phases import run_starts, runs
 
@@ -161,16 +162,16 @@ class Search:
 
     def _put(self, line_up: LineUp, start: int, stop: int) -> Region | None:
         """The leader with this line-up in a stretch, as far as outages and transition times allow."""
-        base, available = self._base.region, self._problem.available[:, line_up.mode]
-        start, stop = min(start, self._shown - 1), min(stop, self._shown)
-        for first, last in ((a, b) for a in range(start, stop) for b in range(stop, min(stop + 2, self._shown) + 1)):
-            inside = np.zeros(self._problem.steps, dtype=bool)
-            inside[first:last] = available[first:last]
-            modes = np.where(inside, line_up.mode, base.modes)
-            region = self._region(modes, np.where(inside[:, None], line_up.settings, base.settings))
-            if self._problem.allows(region.modes):
-                return region
-        return None
+        base, step = self._base.region, np.arange(self._problem.steps)
+        inside = (step >= min(start, self._shown - 1)) & (step < min(stop, self._shown))
+        wanted = self._region(
+            np.where(inside, line_up.mode, base.modes), np.where(inside[:, None], line_up.settings, base.settings)
+        )
+        if (modes := nearest_allowed(self._problem, wanted.modes)) is None:
+            return None
+        permitted = self._problem.network.cached(SettingSets).permitted[modes]
+        region = self._region(modes, np.where(wanted.settings & permitted, wanted.settings, last_of(permitted)))
+        return region if self._problem.allows(region.modes) else None
 
     def _shifted(self, switches: list[int], by: int) -> Region | None:
         base, start = self._base.region, self._problem.initial

@@ -33,7 +33,7 @@ def first_plan(problem: Problem, warm: WarmStart | None, clock: Clock, *, elasti
     still = Solution(staying, *(np.tile(values, (problem.steps, 1)) for values in (*start.values, np.zeros(0))))
     tangent = problem.linearised_at(warm.trajectory if warm and warm.trajectory else still)
     for wanted in [warm.choices, staying] if warm else [staying]:
-        if (modes := _nearest_allowed(problem, wanted.modes)) is None:
+        if (modes := nearest_allowed(problem, wanted.modes)) is None:
             break
         region = _holding(problem, modes, bits_of(wanted.settings))
         if found := _solved(tangent, region, clock, elastic=elastic):
@@ -48,7 +48,7 @@ def first_plan(problem: Problem, warm: WarmStart | None, clock: Clock, *, elasti
     raise InfeasibleError("no mode sequence was found that has a state within the flow limits and compressor ranges")
 
 
-def _nearest_allowed(problem: Problem, wanted: Indices) -> Indices | None:
+def nearest_allowed(problem: Problem, wanted: Indices) -> Indices | None:
     """Where the wanted mode cannot be had, one that is as like it as can be."""
     if problem.allows(wanted):
         return wanted
@@ -56,7 +56,7 @@ def _nearest_allowed(problem: Problem, wanted: Indices) -> Indices | None:
     running = network.mode_units.sum(axis=1)
     is_open = network.mode_settings > 0
     unlike = np.abs(running - running[wanted, None]) + np.abs(is_open.sum(axis=1) - is_open.sum(axis=1)[wanted, None])
-    departure = (np.arange(len(running)) != wanted[:, None]) + unlike / 4
+    departure = (np.arange(len(running)) != wanted[:, None]) + unlike
     costs = _DEPARTURE * (problem.costs.switching.change + 1) * problem.hours[:, None] * departure
     found = cheapest_path(problem, np.where(problem.available, costs, np.inf))
     return found and found[0]
