@@ -16,11 +16,11 @@ import psutil
 from benchmarks.cases import Case, a_minute_later
 from benchmarks.generator import START
 from benchmarks.harness import Row, Task, table
+from benchmarks.rig.apache_kafka import JARS, ApacheKafka
+from benchmarks.rig.site import Site, solvers, until
 from gastwin.demo.processes import Server
 from schemas.forecast import Forecast
 from schemas.state import State
-from tests.support.apache_kafka import JARS, ApacheKafka
-from tests.support.service import Site, solvers, until
 
 _STATIONS, _KINDS, _INTERVAL_S, _BACKLOG = 100, 10, 10, 10_000
 
@@ -92,7 +92,7 @@ def running_fleet() -> Iterator[Fleet]:
     with tempfile.TemporaryDirectory() as folder:
         broker = ApacheKafka(folder).start()
         try:
-            with Site(broker.address, Path(folder), ()) as site:
+            with Site(broker.address, Path(folder)) as site:
                 fleet = Fleet(site)
                 fleet.start_worker()
                 fleet.introduce(fleet.small)

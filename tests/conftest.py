@@ -7,9 +7,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from benchmarks.cases import REFERENCE
+from benchmarks.rig.apache_kafka import JARS, ApacheKafka
 from gastwin.demo.example import EXAMPLE_STATION
 from schemas.files import read_station
-from tests.support.apache_kafka import JARS, ApacheKafka
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -14,9 +14,9 @@ import pytest
 from kafka import KafkaAdminClient, TopicPartition
 
 from benchmarks.cases import Case
+from benchmarks.rig.apache_kafka import java
 from streams.connection import client_options
 from tests.support import small
-from tests.support.apache_kafka import java
 from tests.support.service import Site, http, metric, solvers, until
 
 pytestmark = pytest.mark.kafka

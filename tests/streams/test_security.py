@@ -5,8 +5,8 @@ import json
 import confluent_kafka.admin as admin
 import pytest
 
+from benchmarks.rig.apache_kafka import PASSWORDS
 from tests.support import small
-from tests.support.apache_kafka import PASSWORDS
 from tests.support.cli import gastwin
 from tests.support.service import Site, get, until
 

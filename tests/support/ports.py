@@ -1,7 +1,3 @@
-import socket
+from benchmarks.rig.ports import free_port
 
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+__all__ = ["free_port"]

@@ -1,31 +1,19 @@
-"""Real worker processes on a real broker, and a view of what they publish."""
+"""Workers on the tests' small station, and a view of what they publish."""
 
 import json
-import time
+import os
 import urllib.error
 import urllib.request
-import uuid
-from contextlib import ExitStack
 
-import psutil
-from kafka import KafkaProducer
 from prometheus_client.parser import text_string_to_metric_families
 
-from gastwin.demo.processes import server
+from benchmarks.rig import site
+from benchmarks.rig.site import solvers, until
 from streams.client import Reader
-from streams.connection import client_options
 from streams.errors import BrokerDownError
-from streams.settings import KafkaSettings
-from streams.topics import Topics
 from tests.support import small
 
-
-def until(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "the condition did not come true"
-        time.sleep(0.05)
-    return result
+__all__ = ["Site", "get", "http", "metric", "patch_workers", "solvers", "until"]
 
 
 def get(url, **headers):
@@ -49,60 +37,19 @@ def metric(worker, name, **labels):
     return sum(sample.value for sample in samples if sample.name == name and labels.items() <= sample.labels.items())
 
 
-def solvers(worker):
-    return psutil.Process(worker.process.pid).children()
+def patch_workers(monkeypatch, folder, source):
+    """Python that every process started from now on runs first."""
+    (folder / "sitecustomize.py").write_text(source)
+    monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
 
 
-class Site(ExitStack):
-    """A stations folder and a topic prefix of its own."""
-
+class Site(site.Site):
     def __init__(self, broker, folder, stations=("small",)):
-        super().__init__()
-        self.folder, self.stations = folder, folder / "stations"
-        self.stations.mkdir()
+        super().__init__(broker, folder)
         for name in stations:
             self.write_station(small.station_data() | {"id": name})
-        self.settings = KafkaSettings(broker=broker, topic_prefix=f"test-{uuid.uuid4().hex[:8]}")
-        self.topics = Topics.of(self.settings)
         self.seen = {name: [] for name in ("recommendations", "setpoints", "rejected")}
-        self._producer = self._reader = None
-
-    def write_station(self, data, name=None):
-        draft = self.stations / ".draft"
-        draft.write_text(data if isinstance(data, str) else json.dumps(data))
-        draft.replace(self.stations / f"{name or data['id']}.json")
-
-    def start(self, command="serve", wait="ready", **settings):
-        defaults = {
-            "broker": self.settings.broker,
-            "topic_prefix": self.settings.topic_prefix,
-            "stations": self.stations,
-        }
-        defaults |= {
-            "port": 0,
-            "solvers": 1,
-            "partitions": 4,
-            "replay": True,
-            "reload_interval_s": 0.2,
-            "session_timeout_s": 6,
-        }
-        (folder := self.folder / uuid.uuid4().hex[:8]).mkdir()
-        worker = self.enter_context(
-            server([command], {name: str(value) for name, value in (defaults | settings).items()}, folder)
-        )
-        worker.wait_for(wait)
-        return worker
-
-    @property
-    def producer(self):
-        if self._producer is None:
-            self._producer = KafkaProducer(**client_options(self.settings), enable_idempotence=False)
-            self.callback(self._producer.close, timeout=1)
-        return self._producer
-
-    def send(self, topic, value, key=b"any", **options):
-        value = json.dumps(value).encode() if isinstance(value, dict) else value
-        return self.producer.send(getattr(self.topics, topic), value, key, **options).get(60)
+        self._reader = None
 
     def send_state(self, minutes=0, station="small", **fields):
         return self.send("states", small.state_data(minutes, **fields) | {"station": station})

@@ -4,28 +4,34 @@ import socket
 import subprocess
 import time
 from pathlib import Path
+from typing import Self
 
 import trustme
 from cryptography.hazmat.primitives import serialization
 
-from tests.support.ports import free_port
+from benchmarks.rig.ports import free_port
 
 JARS = Path(__file__).parents[2] / ".cache" / "kafka"
 PASSWORDS = {"admin": "admin-secret", "limited": "limited-secret"}
+ONE_NODE = {
+    "offsets.topic.replication.factor": 1,
+    "transaction.state.log.replication.factor": 1,
+    "transaction.state.log.min.isr": 1,
+}
 _CLUSTER_ID = "Z2FzdHdpbi10ZXN0LWlkLQ"
 _PROTOCOLS = {"PLAIN": "PLAINTEXT", "TLS": "SSL", "MTLS": "SSL", "SASL": "SASL_SSL", "CONTROLLER": "PLAINTEXT"}
 
 
-def java(*arguments):
+def java(*arguments: object) -> list[str]:
     return ["java", "-Xmx512m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-cp", f"{JARS}/*", *map(str, arguments)]
 
 
 class ApacheKafka:
-    def __init__(self, folder):
+    def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
         self.ports = {name: free_port() for name in _PROTOCOLS}
         self.address = self.listener("PLAIN")
-        self._process = None
+        self._process: subprocess.Popen[bytes] | None = None
         self._write_certificates()
         self._properties = self.folder / "server.properties"
         self._properties.write_text("".join(f"{key}={value}\n" for key, value in self._settings().items()))
@@ -33,10 +39,10 @@ class ApacheKafka:
         command = java("kafka.tools.StorageTool", "format", "-t", _CLUSTER_ID, "-c", self._properties, *scram)
         subprocess.run(command, check=True, capture_output=True, timeout=120)
 
-    def listener(self, name):
+    def listener(self, name: str) -> str:
         return f"127.0.0.1:{self.ports[name]}"
 
-    def start(self):
+    def start(self) -> Self:
         with (self.folder / "broker.log").open("a") as log:
             self._process = subprocess.Popen(java("kafka.Kafka", self._properties), stdout=log, stderr=log)
         deadline = time.monotonic() + 120
@@ -48,12 +54,13 @@ class ApacheKafka:
         self.stop()
         raise RuntimeError(f"Apache Kafka did not start:\n{(self.folder / 'broker.log').read_text()[-3000:]}")
 
-    def stop(self):
+    def stop(self) -> None:
+        """With no clean shutdown."""
         if self._process:
             self._process.kill()
             self._process.wait()
 
-    def _write_certificates(self):
+    def _write_certificates(self) -> None:
         authority = trustme.CA()
         authority.cert_pem.write_to_path(self.folder / "ca.pem")
         trustme.CA().cert_pem.write_to_path(self.folder / "other-ca.pem")
@@ -67,7 +74,7 @@ class ApacheKafka:
         )
         (self.folder / "server.pem").write_bytes(key + server.cert_chain_pems[0].bytes())
 
-    def _settings(self):
+    def _settings(self) -> dict[str, object]:
         listeners = [f"{name}://{self.listener(name)}" for name in _PROTOCOLS]
         users = " ".join(f'user_{name}="{password}"' for name, password in PASSWORDS.items())
         scram = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
@@ -82,12 +89,11 @@ class ApacheKafka:
             "listener.security.protocol.map": ",".join(f"{name}:{kind}" for name, kind in _PROTOCOLS.items()),
             "log.dirs": self.folder / "data",
             "auto.create.topics.enable": "false",
-            "offsets.topic.replication.factor": 1,
+            **ONE_NODE,
             "offsets.topic.num.partitions": 1,
-            "transaction.state.log.replication.factor": 1,
-            "transaction.state.log.min.isr": 1,
             "transaction.state.log.num.partitions": 1,
             "group.initial.rebalance.delay.ms": 0,
+            "group.min.session.timeout.ms": 1000,
             "broker.session.timeout.ms": 4000,
             "broker.heartbeat.interval.ms": 500,
             "ssl.keystore.type": "PEM",

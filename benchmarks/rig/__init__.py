@@ -1,0 +1,1 @@
+"""A real broker and real workers, for benchmarks and tests."""
