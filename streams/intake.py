@@ -17,6 +17,8 @@ from schemas.syntax import parse_json
 MOST_MESSAGE_BYTES = 900_000
 # Escaping can make a payload six times as long.
 _MOST_QUOTED_BYTES = 150_000
+# A Schema Registry's serializers put a zero and the schema's id before the message.
+_REGISTRY_PREFIX_BYTES = 5
 
 InputKind = Literal["state", "forecast"]
 
@@ -26,10 +28,27 @@ def decode_message(payload: bytes | None) -> Any:
         raise InputError("the message is empty (a tombstone); inputs cannot be deleted")
     if len(payload) > MOST_MESSAGE_BYTES:
         raise InputError(f"the message has {len(payload):,} bytes; the limit is {MOST_MESSAGE_BYTES:,}")
+    if payload[0] != 0:
+        return _unwrap(_parse(payload))
+    try:
+        return _unwrap(_parse(payload[_REGISTRY_PREFIX_BYTES:]))
+    except InputError as error:
+        raise InputError(f"after a Schema Registry prefix, only JSON is read, not Avro or Protobuf: {error}") from None
+
+
+def _parse(payload: bytes) -> Any:
     try:
         return parse_json(payload.decode("utf-8-sig"))
     except UnicodeDecodeError as error:
         raise InputError(f"not valid UTF-8 at byte {error.start}") from None
+
+
+def _unwrap(data: Any) -> Any:
+    """The document in a Kafka Connect envelope, which writes null for each optional field that is absent."""
+    if not isinstance(data, dict) or data.keys() != {"schema", "payload"}:
+        return data
+    inner = parse_json(data["payload"]) if isinstance(data["payload"], str) else data["payload"]
+    return {name: value for name, value in inner.items() if value is not None} if isinstance(inner, dict) else inner
 
 
 def validate_input(kind: InputKind, data: Any, stations: Mapping[str, Station], latest_time: float) -> State | Forecast:
