@@ -34,6 +34,8 @@ class AlarmCode(StrEnum):
     UNKNOWN_MODE = "unknown_mode"
     STATE_STALE = "state_stale"
     SIGNAL_FAULT = "signal_fault"
+    STATE_AHEAD = "state_ahead"
+    STATES_DROPPED = "states_dropped"
     FORECAST_SHORT = "forecast_short"
     FORECAST_EXPIRED = "forecast_expired"
     IMBALANCE = "imbalance"

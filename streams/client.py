@@ -10,10 +10,10 @@ from types import TracebackType
 from typing import Self
 
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
-from kafka.errors import KafkaError, KafkaTimeoutError
+from kafka.errors import KafkaError, KafkaTimeoutError, TopicAuthorizationFailedError
 
 from streams.connection import client_options
-from streams.errors import BrokerDownError, BrokerError
+from streams.errors import BrokerDownError, BrokerError, lacking
 from streams.settings import KafkaSettings
 
 _SEND_TIMEOUT_S = 15
@@ -42,14 +42,16 @@ class Sender(_Closing):
             request_timeout_ms=10_000,
         )
 
-    def send(self, topic: str, station: str, payload: bytes) -> None:
+    def send(self, topic: str, station: str, payload: bytes, partition: int | None = None) -> None:
         """Returns once the broker has stored the message."""
         try:
-            self._producer.send(topic, payload, key=station.encode()).get(_SEND_TIMEOUT_S)
+            self._producer.send(topic, payload, key=station.encode(), partition=partition).get(_SEND_TIMEOUT_S)
         except KafkaTimeoutError:
             raise BrokerDownError(
                 f"could not send to {topic}: the broker is down, or the topic does not exist yet"
             ) from None
+        except TopicAuthorizationFailedError:
+            raise BrokerError(lacking(f"Write on topic {topic}")) from None
         except KafkaError as error:
             raise BrokerError(f"could not send to {topic}: {type(error).__name__}") from None
 
@@ -75,10 +77,11 @@ class Reader(_Closing):
             **client_options(settings),
             enable_auto_commit=False,
             auto_offset_reset="earliest",
+            isolation_level="read_committed",
             # The embedded broker always waits this long for an empty fetch.
             fetch_max_wait_ms=wait_ms,
             max_partition_fetch_bytes=4 * 2**20,
-            metadata_max_age_ms=30_000,
+            metadata_max_age_ms=5000,
             request_timeout_ms=15_000,
         )
         self._assigned: set[TopicPartition] = set()
@@ -105,6 +108,9 @@ class Reader(_Closing):
     def _translated_errors(self) -> Iterator[None]:
         try:
             yield
+        except TopicAuthorizationFailedError as error:
+            refused = [topic for topic in self._topics if repr(topic) in repr(error.args)] or self._topics
+            raise BrokerError(lacking(*(f"Read on topic {topic}" for topic in refused))) from None
         except KafkaError as error:
             failure = BrokerDownError if error.retriable or isinstance(error, KafkaTimeoutError) else BrokerError
             raise failure(f"could not read {', '.join(self._topics)}: {type(error).__name__}") from None

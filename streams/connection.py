@@ -6,6 +6,7 @@ from typing import Any
 
 from aiokafka import errors
 from aiokafka.conn import create_conn
+from aiokafka.protocol.admin import ApiVersionRequest
 
 from schemas.errors import InputError
 from streams.errors import BrokerDownError, BrokerError
@@ -14,6 +15,7 @@ from streams.settings import KafkaSettings, read_secret
 # Every broker since 2.1 speaks this, and the embedded one cannot negotiate a version with kafka-python.
 _API_VERSION = (2, 1)
 _PROBE_TIMEOUT_MS = 5000
+_DESCRIBE_CONFIGS = 32
 
 
 def ssl_context(settings: KafkaSettings) -> ssl.SSLContext | None:
@@ -61,17 +63,30 @@ def client_options(settings: KafkaSettings) -> dict[str, Any]:
 
 async def probe(settings: KafkaSettings) -> None:
     """Raise a `BrokerError` unless one of the brokers lets us in."""
+    (await _connect(settings)).close()
+
+
+async def is_full_broker(settings: KafkaSettings) -> bool:
+    """The embedded broker answers no questions about settings and rights."""
+    connection = await _connect(settings)
+    try:
+        versions = await connection.send(ApiVersionRequest())
+    except (OSError, errors.KafkaError):
+        raise BrokerDownError(f"the broker at {settings.broker} closed the connection") from None
+    finally:
+        connection.close()
+    return any(key == _DESCRIBE_CONFIGS for key, *_ in versions.api_versions)
+
+
+async def _connect(settings: KafkaSettings) -> Any:
     failures = []
     for server in settings.servers:
         host, _, port = server.rpartition(":")
         try:
             options = security_options(settings)
-            connection = await create_conn(host.strip("[]"), int(port), request_timeout_ms=_PROBE_TIMEOUT_MS, **options)
+            return await create_conn(host.strip("[]"), int(port), request_timeout_ms=_PROBE_TIMEOUT_MS, **options)
         except (OSError, errors.KafkaError) as error:
             failures.append(_explain(settings, server, error))
-        else:
-            connection.close()
-            return
     raise min(failures, key=lambda failure: isinstance(failure, BrokerDownError))
 
 

@@ -7,3 +7,7 @@ class BrokerError(Exception):
 
 class BrokerDownError(BrokerError):
     """The broker does not answer, but may later."""
+
+
+def lacking(*rights: str) -> str:
+    return f"the broker's ACLs do not allow {', '.join(rights)}"

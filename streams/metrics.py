@@ -1,5 +1,6 @@
-"""Prometheus metrics. A label holds only a configured station id or a word of ours, never a message's text."""
+"""Prometheus metrics. A label holds only a name from a station file or a word of ours, never a message's text."""
 
+import math
 import time
 from collections import Counter as Tally
 from collections.abc import Callable, Iterator
@@ -13,7 +14,7 @@ from prometheus_client.registry import Collector
 from schemas.recommendation import AlarmCode, Recommendation, Status
 
 INPUTS = ("state", "forecast")
-OUTCOMES = ("accepted", "superseded", "duplicate", "late", "rejected")
+OUTCOMES = ("accepted", "superseded", "duplicate", "late", "early", "rejected")
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2, 5, 10, 30, 60, 120)
 
 
@@ -26,6 +27,8 @@ class StationHealth:
     stale: dict[str, bool] = field(default_factory=dict)
     plan: Recommendation | None = None
     """The latest recommendation, without its steps."""
+    line_packs: list[float] = field(default_factory=list)
+    """At each of its steps."""
     planned_at: float | None = None
 
 
@@ -48,6 +51,7 @@ class Metrics(Collector):
         self.plans = counter("plans_total", "Recommendations published.", "station", "status")
         self.warm_starts = counter("warm_starts_total", "Plans that started from the previous one.", "station")
         self.deadlines_missed = counter("deadlines_missed_total", "Solves in which time ran out.", "station")
+        self.failed_programs = counter("failed_programs_total", "Programs that the solver failed on.", "station")
         self.solver_failures = counter("solver_failures_total", "Solver processes that crashed or hung.")
         self.solve_seconds = histogram("solve_seconds", "Solve time by stage; 'total' is the whole.", "stage")
         self.latency = histogram("input_to_plan_seconds", "From an input's arrival to the plan that covers it.")
@@ -63,18 +67,32 @@ class Metrics(Collector):
         """Start a station's series at zero, so that the first increase of each is seen."""
         if station not in self.stations:
             self.stations[station] = StationHealth()
-            self.warm_starts.labels(station)
-            self.deadlines_missed.labels(station)
-            for status in get_args(Status):
-                self.plans.labels(station, status)
+            for counter, labels in self._series(station):
+                counter.labels(*labels)
         return self.stations[station]
 
-    def record_plan(self, plan: Recommendation) -> None:
-        health = self.adopt(plan.station)
-        health.plan, health.planned_at = plan, time.time()
+    def release(self, station: str) -> None:
+        if self.stations.pop(station, None):
+            for counter, labels in self._series(station):
+                counter.remove(*labels)
+
+    def _series(self, station: str) -> list[tuple[Counter, tuple[str, ...]]]:
+        plain = (self.warm_starts, self.deadlines_missed, self.failed_programs)
+        return [*((c, (station,)) for c in plain), *((self.plans, (station, status)) for status in get_args(Status))]
+
+    def record_withdrawal(self, plan: Recommendation) -> None:
+        if health := self.stations.get(plan.station):
+            health.plan, health.line_packs = plan, []
+
+    def record_plan(self, plan: Recommendation, line_packs: list[float]) -> None:
+        # The station may have been removed while its plan went out.
+        if (health := self.stations.get(plan.station)) is None:
+            return
+        health.plan, health.line_packs, health.planned_at = plan, line_packs, time.time()
         self.plans.labels(plan.station, plan.status).inc()
         self.warm_starts.labels(plan.station).inc(plan.solver.warm_started)
         self.deadlines_missed.labels(plan.station).inc(plan.solver.timed_out)
+        self.failed_programs.labels(plan.station).inc(plan.solver.failures)
         for stage, seconds in (plan.solver.stages | {"total": plan.solver.seconds}).items():
             self.solve_seconds.labels(stage).observe(seconds)
 
@@ -94,6 +112,10 @@ class Metrics(Collector):
         changes = gauge("planned_mode_changes", "Mode changes in the latest plan.", "station")
         alarms = gauge("alarms", "Alarms in the latest recommendation.", "station", "code")
         gap = gauge("plan_gap", "Largest gap between the last plan and the next measurement.", "station", "quantity")
+        line_pack = gauge("line_pack_1000m3", "The gas in the pipes, at normal conditions.", "station")
+        pipe_pack = gauge("pipeline_line_pack_1000m3", "The gas in one pipeline.", "station", "pipeline")
+        planned_pack = gauge("planned_line_pack_1000m3", "The gas in the pipes at a planned step.", "station", "step")
+        hold = gauge("hold_time_seconds", "Until a node falls to its minimum, or +Inf.", "station", "node", "case")
         for topic, count in self.lag().items():
             lag.add_metric([topic], count)
         now = time.time()
@@ -113,6 +135,15 @@ class Metrics(Collector):
             raised = Tally(alarm.code for alarm in plan.alarms)
             for code in AlarmCode:
                 alarms.add_metric([name, code.value], raised[code])
+            if plan.current and plan.current.line_pack is not None:
+                line_pack.add_metric([name], plan.current.line_pack)
+                for pipe, pipeline in plan.current.pipelines.items():
+                    pipe_pack.add_metric([name, pipe], pipeline.line_pack)
+            for step, amount in enumerate(health.line_packs, 1):
+                planned_pack.add_metric([name, str(step)], amount)
+            for held in plan.hold_times:
+                for case, seconds in (("unchanged", held.unchanged_s), ("tripped", held.tripped_s)):
+                    hold.add_metric([name, held.node, case], math.inf if seconds is None else seconds)
             if plan.gap:
                 gap.add_metric([name, "pressure_bar"], plan.gap.pressure_bar)
                 gap.add_metric([name, "flow_1000m3_per_h"], plan.gap.flow_1000m3_per_h)

@@ -150,6 +150,9 @@ class ServiceSettings(StationSettings):
         None, ge=1, description="Of those topics. The default is 3, or the number of brokers."
     )
     session_timeout_s: float = Field(10, ge=1, description="How soon the stations of a dead worker pass to another.")
+    withdraw_after_s: float = Field(
+        60, ge=0, description="How long a station's file may be missing before its setpoints are withdrawn."
+    )
 
     @model_validator(mode="after")
     def _check_horizon(self) -> Self:

@@ -1,18 +1,10 @@
-"""The topics: their names, and creating them where we may."""
+"""The topics: their names, their settings, and the worker's rights on them."""
 
-import logging
-import time
-from contextlib import closing
 from dataclasses import dataclass
 
-from kafka import KafkaAdminClient, KafkaProducer
-from kafka import errors as kafka_errors
+from aiokafka.partitioner import murmur2
 
-from streams.connection import client_options
-from streams.errors import BrokerDownError, BrokerError
-from streams.settings import KafkaSettings, ServiceSettings
-
-log = logging.getLogger(__name__)
+from streams.settings import KafkaSettings
 
 _DAY_MS = 86_400_000
 # Only closed segments are compacted, and recovery reads all that is not.
@@ -21,8 +13,14 @@ _COMPACT = {
     "segment.bytes": str(16 * 2**20),
     "segment.ms": "600000",
     "min.cleanable.dirty.ratio": "0.1",
+    # A long plan for a large network passes the default of 1 MB, even when compressed.
+    "max.message.bytes": str(8 * 2**20),
 }
-_APPEAR_SECONDS = 10
+
+
+def partition_of(station: str, partitions: int) -> int:
+    """In the updates topic and the changelog."""
+    return int(murmur2(station.encode()) & 0x7FFFFFFF) % partitions
 
 
 @dataclass(frozen=True)
@@ -45,64 +43,9 @@ class Topics:
         kept = dict.fromkeys([self.states, self.forecasts, self.rejected, self.updates], week)
         return kept | dict.fromkeys([self.recommendations, self.setpoints, self.changelog], _COMPACT)
 
-
-def ensure_topics(settings: ServiceSettings) -> int:
-    """Create what is missing, and return the number of partitions that stations are spread over."""
-    topics, options = Topics.of(settings), client_options(settings)
-    try:
-        with closing(KafkaAdminClient(**options)) as admin:
-            partitions = _partition_counts(admin, topics)
-            if missing := [name for name, count in partitions.items() if not count]:
-                refusal = _create(admin, settings, missing, partitions[topics.updates] or partitions[topics.changelog])
-                if refusal:
-                    _ask_for_auto_creation(options, missing)
-                deadline = time.monotonic() + (1 if refusal else _APPEAR_SECONDS)
-                while (
-                    not all((partitions := _partition_counts(admin, topics)).values()) and time.monotonic() < deadline
-                ):
-                    time.sleep(0.1)
-                if missing := [name for name, count in partitions.items() if not count]:
-                    failure = BrokerError if refusal else BrokerDownError
-                    raise failure(
-                        f"these topics do not exist and could not be created ({refusal}): {', '.join(missing)}"
-                    )
-    except kafka_errors.KafkaError as error:
-        raise BrokerDownError(f"the broker at {settings.broker} is not ready: {type(error).__name__}") from None
-    if partitions[topics.updates] != partitions[topics.changelog]:
-        counts = " and ".join(f"{name} has {partitions[name]}" for name in (topics.updates, topics.changelog))
-        raise BrokerError(f"two topics need the same number of partitions, but {counts}")
-    return partitions[topics.updates]
-
-
-def _partition_counts(admin: KafkaAdminClient, topics: Topics) -> dict[str, int]:
-    return {topic["name"]: len(topic["partitions"]) for topic in admin.describe_topics(list(topics.configs()))}
-
-
-def _create(admin: KafkaAdminClient, settings: ServiceSettings, missing: list[str], existing: int) -> str | None:
-    """Returns the broker's reason if it refuses."""
-    topics = Topics.of(settings)
-    replicas = settings.replication_factor or min(3, len(admin.describe_cluster()["brokers"]))
-    refusal = None
-    for name in missing:
-        paired = name in (topics.updates, topics.changelog) and existing
-        shape = {"num_partitions": paired or settings.partitions, "replication_factor": replicas}
-        try:
-            admin.create_topics({name: shape | {"configs": topics.configs()[name]}})
-            log.info("topic created", extra={"topic": name, **shape})
-        except kafka_errors.TopicAlreadyExistsError:
-            continue
-        except kafka_errors.KafkaError as error:
-            if isinstance(error, kafka_errors.KafkaTimeoutError | kafka_errors.KafkaConnectionError):
-                raise
-            refusal = type(error).__name__
-    return refusal
-
-
-def _ask_for_auto_creation(options: dict[str, object], names: list[str]) -> None:
-    """Some brokers, the embedded one among them, create a topic only when a producer asks for it."""
-    with closing(KafkaProducer(**options, enable_idempotence=False, max_block_ms=2000)) as producer:
-        for name in names:
-            try:
-                producer.partitions_for(name)
-            except kafka_errors.KafkaError:
-                return
+    def rights(self) -> dict[str, tuple[str, ...]]:
+        return (
+            dict.fromkeys([self.states, self.forecasts], ("Read",))
+            | dict.fromkeys([self.updates, self.changelog], ("Read", "Write"))
+            | dict.fromkeys([self.recommendations, self.setpoints, self.rejected], ("Write",))
+        )

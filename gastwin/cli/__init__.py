@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from gastwin import __version__
-from gastwin.cli import demo, files, kafka, servers
+from gastwin.cli import demo, files, kafka, reset, servers
 from gastwin.cli.output import fail
 from optimizer.clock import NoPlanError
 from optimizer.plant import PlantError
@@ -24,6 +24,7 @@ app = typer.Typer(
 )
 for command in (files.plan, files.check, files.import_gaslib, servers.serve, servers.console, kafka.send, kafka.watch):
     app.command()(command)
+app.command()(reset.reset)
 app.command()(demo.demo)
 app.command()(demo.simulate)
 app.add_typer(servers.opcua, name="opcua")

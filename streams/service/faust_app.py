@@ -7,57 +7,16 @@ from collections.abc import Awaitable
 from typing import Any
 
 import faust
-from aiokafka.partitioner import murmur2
-from faust.transport.drivers import aiokafka as driver
-from faust.types import TP
 
 from streams.connection import security_options, ssl_context
+from streams.service.consumer import Consumer
+from streams.service.jobs import MOST_PLAN_BYTES
+from streams.service.ledger import SkippedRecordError
 from streams.service.records import Kind, Record, UnreadableRecordError
 from streams.settings import ServiceSettings
-from streams.topics import Topics
+from streams.topics import Topics, partition_of
 
-# A plan is compressed before the broker's limit applies, but after the producer's.
-_MOST_REQUEST_BYTES = 64 * 2**20
-_FETCH_WAIT_MS = 25
-
-
-class _ConsumerThread(driver.AIOKafkaConsumerThread):
-    def _create_worker_consumer(self, transport: Any) -> Any:
-        consumer = super()._create_worker_consumer(transport)
-        # Faust sets 1.5 s, which a partition waits out whenever a fetch for the others is already under way.
-        consumer._fetch_max_wait_ms = _FETCH_WAIT_MS
-        return consumer
-
-
-class Consumer(driver.Consumer):
-    """Commits only what `mark_done` names. Faust acknowledges records that it skips during a rebalance."""
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self._done: dict[TP, int] = {}
-
-    def mark_done(self, partition: TP, offset: int, generation: int) -> None:
-        if generation == self.app.consumer_generation_id:
-            self._done[partition] = offset + 1
-
-    def lag(self, topics: list[str]) -> dict[str, int]:
-        lag = dict.fromkeys(topics, 0)
-        for tp in self.assignment():
-            if tp.topic in lag and (read := self._read_offset.get(tp)) is not None:
-                lag[tp.topic] += max((self.highwater(tp) or 0) - read - 1, 0)
-        return lag
-
-    def _new_offset(self, tp: TP) -> int | None:
-        for acknowledged in (self._acked, self._acked_index, self._gap):
-            acknowledged[tp].clear()
-        return self._done.pop(tp, None)
-
-    async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
-        self._done.clear()
-        await super().on_partitions_assigned(assigned, generation_id)
-
-    def _new_consumer_thread(self) -> Any:
-        return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
+_METADATA_AGE_MS = 10_000
 
 
 class StationTable(faust.Table):  # type: ignore[type-arg]
@@ -66,8 +25,7 @@ class StationTable(faust.Table):  # type: ignore[type-arg]
     _last_write: Awaitable[Any]
 
     def partition_of(self, station: str) -> int:
-        partition: int = (murmur2(station.encode()) & 0x7FFFFFFF) % (self.partitions or 1)
-        return partition
+        return partition_of(station, self.partitions or 1)
 
     def partition_for_key(self, key: str) -> int:
         return self.partition_of(key.partition("/")[2])
@@ -80,6 +38,21 @@ class StationTable(faust.Table):  # type: ignore[type-arg]
         """Resolves when the changelog has the record. Faust itself only logs a failed write."""
         self[f"{record.kind}/{record.station}"] = record.encode()
         return self._last_write
+
+    def forget(self, kind: Kind, station: str) -> Awaitable[Any]:
+        self[f"{kind}/{station}"] = b"null"
+        return self._last_write
+
+    def planned_stations(self) -> set[str]:
+        return {key.removeprefix("plan/") for key in self.data if isinstance(key, str) and key.startswith("plan/")}
+
+    async def on_changelog_event(self, event: Any) -> None:
+        consumer: Any = self.app.consumer
+        try:
+            consumer.ledger.take(event.message.tp, event.message.offset)
+        except SkippedRecordError as error:
+            # Recovery would only log it.
+            await self.app.crash(error)
 
     def stored(self, kind: Kind, station: str) -> Record | None:
         try:
@@ -114,8 +87,10 @@ def create_app(settings: ServiceSettings, partitions: int) -> tuple[faust.App, S
         broker_request_timeout=max(3 * settings.session_timeout_s, 30),
         broker_max_poll_records=200,
         consumer_auto_offset_reset="earliest",
+        consumer_metadata_max_age_ms=_METADATA_AGE_MS,
+        producer_metadata_max_age_ms=_METADATA_AGE_MS,
         producer_compression_type="gzip",
-        producer_max_request_size=_MOST_REQUEST_BYTES,
+        producer_max_request_size=2 * MOST_PLAN_BYTES,
         producer_request_timeout=30,
         stream_buffer_maxsize=256,
         store="memory://",

@@ -1,6 +1,5 @@
 """One plan as the solver process sees it: bytes in, bytes out."""
 
-import zlib
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -14,8 +13,8 @@ from schemas.state import State
 from schemas.station import Station
 from streams.intake import decode_message
 
-# A broker's default limit, less room for the record's own framing.
-_MOST_COMPRESSED_BYTES = 1_000_000
+# Before compression. The broker's own limit applies after it, and is found by trying.
+MOST_PLAN_BYTES = 32 * 2**20
 
 
 @dataclass(frozen=True)
@@ -34,14 +33,28 @@ class Job:
 class Outputs:
     summary: Recommendation
     """The recommendation without its steps."""
+    line_packs: list[float]
+    """At each step, where the station has pipelines."""
     recommendation: bytes
     setpoints: bytes
 
     @classmethod
     def of(cls, station: Station, recommendation: Recommendation) -> "Outputs":
-        setpoints = Setpoints.from_plan(station, recommendation)
-        summary = recommendation.model_copy(update={"steps": [], "current": None})
-        return cls(summary, recommendation.to_json().encode(), setpoints.to_json().encode())
+        return cls._of(recommendation, Setpoints.from_plan(station, recommendation))
+
+    @classmethod
+    def without_plan(cls, plan: Recommendation, cause: str) -> "Outputs":
+        """Needs no station, since it may have been removed."""
+        kept = {name: getattr(plan, name) for name in ("station", "based_on", "alarms", "solver")}
+        empty, now = Recommendation(status="no_plan", **kept).without_plan(cause), plan.based_on.state_time
+        times = dict(plan.based_on) | {"valid_from": now, "valid_until": now}
+        return cls._of(empty, Setpoints(station=plan.station, status="no_plan", **times))
+
+    @classmethod
+    def _of(cls, recommendation: Recommendation, setpoints: Setpoints) -> "Outputs":
+        summary = recommendation.model_copy(update={"steps": []})
+        line_packs = [step.line_pack for step in recommendation.steps if step.line_pack is not None]
+        return cls(summary, line_packs, recommendation.to_json().encode(), setpoints.to_json().encode())
 
 
 def failed(station: Station, job: Job, cause: str, timed_out: bool = False) -> Outputs:
@@ -52,7 +65,15 @@ def failed(station: Station, job: Job, cause: str, timed_out: bool = False) -> O
         alarms=job.alarms,
         solver=SolverReport(method=job.options.method, physics=job.options.physics, seconds=0, timed_out=timed_out),
     )
-    return Outputs.of(station, empty.without_plan(cause))
+    return Outputs.without_plan(empty, cause)
+
+
+def too_large(outputs: Outputs) -> Outputs:
+    return Outputs.without_plan(
+        outputs.summary,
+        f"it has {len(outputs.recommendation):,} bytes, too many for one message; use fewer steps, or raise "
+        "max.message.bytes of the recommendations and changelog topics",
+    )
 
 
 def run_job(station: Station, job: Job) -> Outputs:
@@ -65,7 +86,4 @@ def run_job(station: Station, job: Job) -> Outputs:
     except InputError as error:
         return failed(station, job, f"the stored inputs do not fit the station file: {error}")
     outputs = Outputs.of(station, recommendation)
-    size = len(outputs.recommendation)
-    if size > _MOST_COMPRESSED_BYTES and len(zlib.compress(outputs.recommendation)) > _MOST_COMPRESSED_BYTES:
-        return failed(station, job, f"the plan has {size:,} bytes, too many for one message; use fewer steps")
-    return outputs
+    return too_large(outputs) if len(outputs.recommendation) > MOST_PLAN_BYTES else outputs

@@ -1,7 +1,7 @@
 """Steps 3 and 4: keeping each station's newest state and forecast in the table."""
 
 import logging
-from collections.abc import Callable
+from dataclasses import replace
 
 import faust
 from faust.types import Message
@@ -9,9 +9,12 @@ from faust.types import Message
 from streams.intake import decode_message
 from streams.metrics import Metrics
 from streams.service.faust_app import StationTable
+from streams.service.ordering import is_read_again, successor
 from streams.service.outbox import Outbox
 from streams.service.records import Record, UnreadableRecordError
 from streams.service.rejecter import Rejecter
+from streams.service.replanner import Replanner
+from streams.settings import ServiceSettings
 from streams.topics import Topics
 
 log = logging.getLogger(__name__)
@@ -19,36 +22,49 @@ log = logging.getLogger(__name__)
 
 class Keeper(Outbox):
     def __init__(
-        self, app: faust.App, table: StationTable, topics: Topics, metrics: Metrics, on_update: Callable[[Record], None]
+        self, app: faust.App, table: StationTable, settings: ServiceSettings, metrics: Metrics, replanner: Replanner
     ) -> None:
-        super().__init__(app)
-        self._table, self._metrics, self._on_update = table, metrics, on_update
-        self._rejecter = Rejecter(app, topics, metrics)
+        super().__init__()
+        self._table, self._settings, self._metrics, self._replanner = table, settings, metrics, replanner
+        self._rejecter = Rejecter(app, Topics.of(settings), metrics)
 
-    async def handle(self, message: Message) -> None:
+    def handle(self, message: Message) -> None:
         try:
-            self._keep(Record.decode(message.value))
+            record = Record.decode(message.value)
+            (self._reset if record.kind == "reset" else self._keep)(record)
         except UnreadableRecordError as error:
             log.error(
                 "update skipped", extra={"reason": str(error), "partition": message.partition, "offset": message.offset}
             )
-        await self.handled(message)
+
+    def _reset(self, record: Record) -> None:
+        for kind in ("state", "forecast"):
+            if self._table.stored(kind, record.station):
+                self.add(self._table.forget(kind, record.station))
+        if plan := self._table.stored("plan", record.station):
+            # No warm start follows, but the time stays for the withdrawal.
+            self.add(self._table.store(replace(plan, payload=b"")))
+        self._replanner.on_reset(record.station)
+        log.warning("station reset", extra={"station": record.station})
 
     def _keep(self, record: Record) -> None:
         if record.kind == "plan" or record.source is None:
             raise UnreadableRecordError("not an input")
         known = self._table.stored(record.kind, record.station)
-        if known is None or record.time > known.time:
-            self.add(self._table.store(record))
-            self._on_update(record)
-            outcome = "accepted"
-        elif record.time < known.time:
-            outcome = "late"
+        outcome = successor(known, record, self._settings)
+        if isinstance(outcome, Record):
+            self.add(self._table.store(outcome))
+            self._replanner.on_update(outcome)
+            self._metrics.messages.labels(record.kind, "accepted").inc()
+            return
+        assert known
+        if outcome != "same time":
+            self._metrics.messages.labels(record.kind, outcome).inc()
+            if record.kind == "state" and not is_read_again(record, known):
+                self._replanner.on_drop(record)
         elif decode_message(record.payload) == decode_message(known.payload):
-            outcome = "duplicate"
+            self._metrics.messages.labels(record.kind, "duplicate").inc()
         else:
             field = "time" if record.kind == "state" else "issued_at"
             reason = f"{field}: another {record.kind} with this time came first; give a correction a later time"
             self.add(self._rejecter.reject(record.kind, reason, record.station, record.payload, record.source))
-            return
-        self._metrics.messages.labels(record.kind, outcome).inc()

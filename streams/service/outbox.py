@@ -5,7 +5,10 @@ from collections.abc import Awaitable
 from typing import Any
 
 import faust
+from aiokafka.errors import BrokerResponseError
 from faust.types import TP, Message
+
+from streams.service.ledger import Ledger
 
 _MOST_WAITING = 500
 
@@ -13,12 +16,21 @@ _MOST_WAITING = 500
 class ProduceError(Exception):
     """The broker did not take a write. The worker must start again from its committed offsets."""
 
+    def __init__(self, error: BaseException) -> None:
+        # Faust wraps some of aiokafka's errors.
+        error = error.__cause__ or error
+        super().__init__(f"a write to the broker failed: {error!r}")
+        self.refusal = error if isinstance(error, BrokerResponseError) and not error.retriable else None
+        """The broker's answer, if trying again cannot help."""
+
 
 async def confirmed(*writes: Awaitable[Any]) -> None:
     try:
         await asyncio.gather(*writes)
+    except ProduceError:
+        raise
     except Exception as error:
-        raise ProduceError(f"a write to the broker failed: {error!r}") from error
+        raise ProduceError(error) from error
 
 
 async def produce(app: faust.App, topic: str, key: str | None, value: bytes, partition: int | None = None) -> None:
@@ -28,28 +40,32 @@ async def produce(app: faust.App, topic: str, key: str | None, value: bytes, par
 class Outbox:
     """Handling never waits for the broker. `run` confirms what has gathered, and then releases its offsets."""
 
-    def __init__(self, app: faust.App) -> None:
-        self._app = app
+    def __init__(self) -> None:
         self._writes: list[Awaitable[Any]] = []
-        self._handled: dict[TP, tuple[int, int]] = {}
+        self._handled: dict[tuple[Ledger, TP], int] = {}
         self._waiting = asyncio.Event()
         self._room = asyncio.Event()
+
+    def handle(self, message: Message) -> None:
+        raise NotImplementedError
+
+    async def before_flush(self) -> None:
+        """A subclass's last chance to add writes."""
 
     def add(self, write: Awaitable[Any]) -> None:
         self._writes.append(asyncio.ensure_future(write))
 
-    async def handled(self, message: Message) -> None:
-        self._handled[message.tp] = message.offset, message.generation_id or 0
+    async def receive(self, message: Message, ledger: Ledger) -> None:
+        if message.generation_id != ledger.generation or not ledger.take(message.tp, message.offset):
+            return
+        self.handle(message)
+        self._handled[ledger, message.tp] = message.offset
         self._waiting.set()
         if len(self._writes) >= _MOST_WAITING:
             self._room.clear()
             await self._room.wait()
 
-    async def before_flush(self) -> None:
-        """A subclass's last chance to add writes."""
-
     async def run(self) -> None:
-        consumer: Any = self._app.consumer
         while True:
             await self._waiting.wait()
             await self.before_flush()
@@ -58,5 +74,5 @@ class Outbox:
             self._writes, self._handled = [], {}
             self._room.set()
             await confirmed(*writes)
-            for partition, (offset, generation) in handled.items():
-                consumer.mark_done(partition, offset, generation)
+            for (ledger, partition), offset in handled.items():
+                ledger.done(partition, offset)

@@ -2,11 +2,13 @@
 
 import json
 from dataclasses import asdict, dataclass, field
-from typing import Literal
+from typing import Literal, get_args
 
 RECORD_VERSION = 1
+# Clocks that are kept in time differ by less.
+_CLOCK_TOLERANCE_S = 5
 
-Kind = Literal["state", "forecast", "plan"]
+Kind = Literal["state", "forecast", "plan", "reset"]
 
 
 class UnreadableRecordError(Exception):
@@ -32,6 +34,16 @@ class Record:
     until: float | None = None
     """A forecast's last time."""
     source: Source | None = None
+    last_on_time: float | None = None
+    """For an input from ahead of the clock, the time of the last one before it that was not."""
+    contested: bool = False
+    """This input, or one shortly before it, displaced one from ahead of the clock."""
+    withdrawn: bool = False
+    """For a plan."""
+
+    @property
+    def is_ahead(self) -> bool:
+        return self.time > self.received_at + _CLOCK_TOLERANCE_S
 
     def encode(self) -> bytes:
         header = {name: value for name, value in asdict(self).items() if name != "payload"}
@@ -42,12 +54,13 @@ class Record:
         line, _, payload = (raw or b"").partition(b"\n")
         try:
             header = json.loads(line)
-            if header["version"] != RECORD_VERSION or header["kind"] not in ("state", "forecast", "plan"):
+            if header["version"] != RECORD_VERSION or header["kind"] not in get_args(Kind):
                 raise UnreadableRecordError(
                     f"this release reads version {RECORD_VERSION} of states, forecasts and plans"
                 )
             times = float(header["time"]), float(header["received_at"])
             source = header["source"] and Source(**header["source"])
-            return cls(header["kind"], str(header["station"]), *times, payload, header["until"], source)
+            optional = {name: header[name] for name in ("last_on_time", "contested", "withdrawn") if name in header}
+            return cls(header["kind"], str(header["station"]), *times, payload, header["until"], source, **optional)
         except (ValueError, TypeError, KeyError, RecursionError):
             raise UnreadableRecordError("not a gastwin record") from None

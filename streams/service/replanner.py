@@ -1,23 +1,25 @@
-"""Steps 5 and 6: one solve at a time for each station, always on its newest inputs."""
+"""Step 5: one solve at a time for each station, always on its newest inputs."""
 
 import asyncio
-import contextlib
 import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Coroutine, Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from typing import Any
 
 import faust
 
 from schemas.station import Station
 from streams.metrics import Metrics
+from streams.service.backlog import Backlog
 from streams.service.faust_app import StationTable
-from streams.service.freshness import Freshness
-from streams.service.jobs import Job, Outputs, failed
-from streams.service.outbox import confirmed, produce
+from streams.service.freshness import DroppedStates, Freshness
+from streams.service.jobs import Job, failed
+from streams.service.ordering import is_from_replay
 from streams.service.pool import SolverError, SolverPool
-from streams.service.records import Record
+from streams.service.publisher import Publisher
+from streams.service.records import Kind, Record
 from streams.settings import ServiceSettings
 from streams.stations import StationFolder
 from streams.topics import Topics
@@ -29,19 +31,22 @@ _SLOW_SECONDS = 1.0
 _MANY_MODES = 500
 _RETRY_SECONDS = (0, 2, 10, 30)
 _HANDOVER_SECONDS = 5
-# With this many messages unread, a plan would be outdated at once. It waits for them, but not for ever.
-_BACKLOG, _BACKLOG_WAIT_SECONDS = 500, 20
+_BACKLOG_WAIT_SECONDS = 20
 
 
 @dataclass
 class _Turn:
     """A station's place in the queue."""
 
-    slow: bool
+    slow: bool = False
     wanted: asyncio.Event = field(default_factory=asyncio.Event)
     waiting_since: float | None = None
     """When the oldest input that no plan covers arrived."""
     failures: int = 0
+    resets: int = 0
+    dropped: DroppedStates = field(default_factory=DroppedStates)
+    dropping: bool = False
+    """Whether the last plan had that alarm."""
 
 
 class Replanner:
@@ -53,83 +58,115 @@ class Replanner:
         folder: StationFolder,
         metrics: Metrics,
         pool: SolverPool,
+        backlog: Backlog,
         spawn: Callable[..., asyncio.Task[None]],
     ) -> None:
-        self._app, self._table, self._settings, self._folder = app, table, settings, folder
-        self._metrics, self._pool, self._spawn = metrics, pool, spawn
-        self._topics = Topics.of(settings)
+        self._table, self._settings, self._folder = table, settings, folder
+        self._metrics, self._pool, self._backlog, self._spawn = metrics, pool, backlog, spawn
+        self._publisher = Publisher(app, table, Topics.of(settings), metrics)
         self._turns: dict[str, _Turn] = {}
         self._partitions: set[int] = set()
-        self._tenure = 0
+        self._owning, self._tenure = False, 0
         self._publishing: set[asyncio.Task[None]] = set()
-        self._caught_up = asyncio.Event()
+        self._missing_since: dict[str, float] = {}
 
     def take_over(self, partitions: Iterable[int]) -> None:
         """After recovery, plan every station again: the last owner may have died before it published."""
-        self._partitions = set(partitions)
-        self._caught_up.clear()
+        self._partitions, self._owning = set(partitions), True
         self.replan(self._folder.stations.keys() | self._metrics.stations.keys())
 
     async def hand_over(self) -> None:
         """Before another worker may own the stations: finish what is going out, and let nothing else follow."""
-        self._partitions = set()
+        self._partitions, self._owning = set(), False
         self._tenure += 1
         if self._publishing:
             for late in (await asyncio.wait(self._publishing, timeout=_HANDOVER_SECONDS))[1]:
                 late.cancel()
-
-    def on_lag(self, unread: int) -> None:
-        (self._caught_up.set if unread < _BACKLOG else self._caught_up.clear)()
 
     def on_update(self, record: Record) -> None:
         self.replan([record.station])
         if (turn := self._turns.get(record.station)) and turn.waiting_since is None:
             turn.waiting_since = record.received_at
 
+    def on_drop(self, record: Record) -> None:
+        if turn := self._turns.get(record.station):
+            turn.dropped.add(record.received_at)
+
+    def on_reset(self, name: str) -> None:
+        if turn := self._turns.get(name):
+            turn.resets, turn.dropped = turn.resets + 1, DroppedStates()
+        self.replan([name])
+
     def replan(self, names: Iterable[str]) -> None:
         for name in names:
-            if (station := self._owned(name)) is None:
-                self._metrics.stations.pop(name, None)
-                continue
-            if name not in self._turns:
-                self._turns[name] = _Turn(slow=len(station.operation_modes) >= _MANY_MODES)
-                self._spawn(self._serve(name))
-            self._metrics.adopt(name)
-            self._turns[name].wanted.set()
+            if self._owned(name):
+                self._metrics.adopt(name)
+                self._turn(name).wanted.set()
+            elif self._owning:
+                self._metrics.release(name)
 
-    def check_freshness(self) -> None:
-        """Silence sends no message, so inputs that have gone stale are a reason to plan of their own."""
+    def review(self) -> None:
+        """Silence sends no message, so what only the clock changes is a reason to plan of its own."""
+        if not self._owning:
+            return
         for name, health in list(self._metrics.stations.items()):
-            if self._owned(name) and self._freshness(name).stale != health.stale:
+            inputs = self._freshness(name)
+            if (inputs.stale, inputs.dropping) != (health.stale, self._turn(name).dropping):
                 self.replan([name])
+        # In a rolling update, the worker that knows a station may be about to take it over.
+        unknown = self._table.planned_stations() - self._folder.stations.keys()
+        self._missing_since = {
+            name: self._missing_since.get(name, time.monotonic())
+            for name in unknown
+            if self._table.partition_of(name) in self._partitions and self._publisher.stands(name)
+        }
+        for name in filter(self._is_removed, self._missing_since):
+            self._turn(name).wanted.set()
+
+    def _is_removed(self, name: str) -> bool:
+        since = self._missing_since.get(name)
+        return since is not None and time.monotonic() - since >= self._settings.withdraw_after_s
 
     def _owned(self, name: str) -> Station | None:
         return self._folder.stations.get(name) if self._table.partition_of(name) in self._partitions else None
 
+    def _turn(self, name: str) -> _Turn:
+        if name not in self._turns:
+            station = self._owned(name)
+            self._turns[name] = _Turn(slow=station is not None and len(station.operation_modes) >= _MANY_MODES)
+            self._spawn(self._serve(name))
+        return self._turns[name]
+
     def _freshness(self, name: str) -> Freshness:
-        inputs = self._table.stored("state", name), self._table.stored("forecast", name)
-        return Freshness(*inputs, self._settings, time.time())
+        def stored(kind: Kind) -> Record | None:
+            record = self._table.stored(kind, name)
+            return None if record is None or is_from_replay(record, self._settings) else record
+
+        return Freshness(stored("state"), stored("forecast"), self._turn(name).dropped, self._settings, time.time())
 
     async def _serve(self, name: str) -> None:
         turn = self._turns[name]
         while True:
             await turn.wanted.wait()
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(_BACKLOG_WAIT_SECONDS):
-                    await self._caught_up.wait()
-            await self._plan_once(name, turn)
+            await self._backlog.wait(_BACKLOG_WAIT_SECONDS)
+            if outgoing := await self._plan_once(name, turn):
+                publishing = self._spawn(outgoing)
+                self._publishing.add(publishing)
+                publishing.add_done_callback(self._publishing.discard)
+                await asyncio.wait([publishing])
             if turn.failures:
                 await asyncio.sleep(_RETRY_SECONDS[min(turn.failures, len(_RETRY_SECONDS)) - 1])
                 turn.wanted.set()
 
-    async def _plan_once(self, name: str, turn: _Turn) -> None:
+    async def _plan_once(self, name: str, turn: _Turn) -> Coroutine[Any, Any, None] | None:
+        """Returns the publishing that is called for."""
         async with self._pool.solver(turn.slow) as solver:
             # The inputs are read only now, so that all updates during the wait make one solve.
             turn.wanted.clear()
-            since, turn.waiting_since, tenure = turn.waiting_since, None, self._tenure
+            since, turn.waiting_since, began = turn.waiting_since, None, (self._tenure, turn.resets)
             if (station := self._owned(name)) is None or (job := self._job(name)) is None:
                 turn.failures = 0
-                return
+                return self._withdrawal(name)
             try:
                 outputs = await solver.solve(station, job)
                 turn.failures, turn.slow = 0, outputs.summary.solver.seconds > _SLOW_SECONDS
@@ -140,54 +177,33 @@ class Replanner:
                 log.error("solver failed", extra={"station": name, "reason": str(error), "failures": turn.failures})
                 if turn.failures == 1:
                     turn.waiting_since = since
-                    return
+                    return None
                 outputs = failed(station, job, str(error), timed_out=error.hung)
-        if tenure == self._tenure and self._owned(name) is station:
-            publishing = self._spawn(self._publish(outputs, since))
-            self._publishing.add(publishing)
-            publishing.add_done_callback(self._publishing.discard)
-            await asyncio.wait([publishing])
+        still_wanted = began == (self._tenure, turn.resets) and self._owned(name) is station
+        return self._publisher.publish(outputs, since) if still_wanted else None
+
+    def _withdrawal(self, name: str) -> Coroutine[Any, Any, None] | None:
+        if self._table.partition_of(name) not in self._partitions or not self._publisher.stands(name):
+            return None
+        if self._owned(name):
+            return self._publisher.withdraw(name, "after a reset or a replay, a new state and forecast are needed")
+        if self._is_removed(name):
+            return self._publisher.withdraw(name, "the station's file is gone or cannot be read")
+        return None
 
     def _job(self, name: str) -> Job | None:
         inputs, health = self._freshness(name), self._metrics.adopt(name)
-        health.input_times, health.stale = inputs.input_times, inputs.stale
+        health.input_times, health.stale, self._turn(name).dropping = inputs.input_times, inputs.stale, inputs.dropping
         if inputs.state is None or inputs.forecast is None:
             return None
         previous = self._table.stored("plan", name)
+        usable = previous and previous.payload and previous.time <= inputs.state.time
         return Job(
             state=inputs.state.payload,
             forecast=inputs.forecast.payload,
-            previous=previous.payload if previous else None,
+            previous=previous.payload if previous and usable else None,
             state_time=datetime.fromtimestamp(inputs.state.time, UTC),
             forecast_issued_at=datetime.fromtimestamp(inputs.forecast.time, UTC),
             options=self._settings.plan_options,
             alarms=inputs.alarms(),
         )
-
-    async def _publish(self, outputs: Outputs, since: float | None) -> None:
-        plan, name = outputs.summary, outputs.summary.station
-        record = Record("plan", name, plan.based_on.state_time.timestamp(), time.time(), outputs.recommendation)
-        if plan.status == "no_plan":
-            # The last real plan stays as the warm start. Writing again still confirms the inputs before it.
-            record = self._table.stored("plan", name) or record
-        await confirmed(self._table.store(record))
-        await confirmed(
-            produce(self._app, self._topics.recommendations, name, outputs.recommendation),
-            produce(self._app, self._topics.setpoints, name, outputs.setpoints),
-        )
-        latency = since and time.time() - since
-        if latency:
-            self._metrics.latency.observe(latency)
-        self._metrics.record_plan(plan)
-        facts = {
-            "station": name,
-            "status": plan.status,
-            "state_time": plan.based_on.state_time.isoformat(),
-            "cost": plan.objective and plan.objective.total,
-            "actions": len(plan.actions),
-            "alarms": sorted({alarm.code for alarm in plan.alarms}),
-            "warm_started": plan.solver.warm_started,
-            "solve_seconds": plan.solver.seconds,
-            "latency_seconds": latency and round(latency, 4),
-        }
-        log.info("plan", extra=facts)

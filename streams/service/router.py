@@ -1,9 +1,7 @@
 """Steps 1 and 2: from the input topics, whatever their keys and partitions, to the station's own partition."""
 
-import asyncio
 import math
 import time
-from typing import Any
 
 import faust
 from faust.types import Message
@@ -12,6 +10,7 @@ from schemas.errors import InputError
 from schemas.forecast import Forecast
 from streams.intake import InputKind, decode_message, validate_input
 from streams.metrics import Metrics
+from streams.service.backlog import Backlog
 from streams.service.faust_app import StationTable
 from streams.service.outbox import Outbox, produce
 from streams.service.records import Record, Source
@@ -20,21 +19,29 @@ from streams.settings import ServiceSettings
 from streams.stations import StationFolder
 from streams.topics import Topics
 
-# With this many inputs unread, it pays to gather them for a while: most will be superseded.
-_BACKLOG, _GATHER_SECONDS = 200, 1
+# In a backlog it pays to gather inputs for a while: most will be superseded.
+_GATHER_SECONDS = 1
 
 
 class Router(Outbox):
     def __init__(
-        self, app: faust.App, table: StationTable, settings: ServiceSettings, folder: StationFolder, metrics: Metrics
+        self,
+        app: faust.App,
+        table: StationTable,
+        settings: ServiceSettings,
+        folder: StationFolder,
+        metrics: Metrics,
+        backlog: Backlog,
     ) -> None:
-        super().__init__(app)
+        super().__init__()
+        self._app, self._backlog = app, backlog
         self._table, self._settings, self._folder, self._metrics = table, settings, folder, metrics
         self._topics = Topics.of(settings)
         self._rejecter = Rejecter(app, self._topics, metrics)
-        self._newest: dict[tuple[str, str], Record] = {}
+        self._gathered: dict[tuple[str, str, str], Record] = {}
+        """By kind, station and lane, in the order of arrival."""
 
-    async def handle(self, message: Message) -> None:
+    def handle(self, message: Message) -> None:
         kind: InputKind = "state" if message.topic == self._topics.states else "forecast"
         source, stations, now = (
             Source(message.topic, message.partition, message.offset),
@@ -55,31 +62,28 @@ class Router(Outbox):
                 order, until = document.issued_at.timestamp(), document.times[-1].timestamp()
             else:
                 order, until = document.time.timestamp(), None
-            self._keep_newest(Record(kind, document.station, order, now, message.value or b"", until, source))
-        await self.handled(message)
+            self._gather(Record(kind, document.station, order, now, message.value or b"", until, source))
 
-    def _keep_newest(self, record: Record) -> None:
-        """In a backlog, only each station's newest input travels on."""
-        key = record.kind, record.station
-        if (waiting := self._newest.get(key)) is None:
-            self._newest[key] = record
-        elif record.time > waiting.time:
-            self._metrics.messages.labels(record.kind, "superseded").inc()
-            self._newest[key] = record
-        elif record.time < waiting.time:
-            self._metrics.messages.labels(record.kind, "late").inc()
-        else:
-            # The keeper tells a duplicate from a conflict, and must see the earlier one first.
-            self._forward(waiting)
-            self._newest[key] = record
+    def _gather(self, record: Record) -> None:
+        """Only the newest input of a lane travels on. One from ahead of the clock supersedes none that is on time."""
+        key = record.kind, record.station, "ahead" if record.is_ahead and not self._settings.replay else "on time"
+        if (newest := self._gathered.get(key)) and record.time < newest.time:
+            # The keeper raises the alarm for late ones, so it sees the last of them.
+            key = record.kind, record.station, "late"
+        if waiting := self._gathered.get(key):
+            if record.time == waiting.time:
+                # The keeper tells a duplicate from a conflict, and must see the earlier one first.
+                self._forward(waiting)
+            else:
+                self._metrics.messages.labels(record.kind, "late" if key[2] == "late" else "superseded").inc()
+            del self._gathered[key]
+        self._gathered[key] = record
 
     async def before_flush(self) -> None:
-        consumer: Any = self._app.consumer
-        if sum(consumer.lag([self._topics.states, self._topics.forecasts]).values()) >= _BACKLOG:
-            await asyncio.sleep(_GATHER_SECONDS)
-        for record in self._newest.values():
+        await self._backlog.wait(_GATHER_SECONDS)
+        for record in self._gathered.values():
             self._forward(record)
-        self._newest.clear()
+        self._gathered.clear()
 
     def _forward(self, record: Record) -> None:
         partition = self._table.partition_of(record.station)

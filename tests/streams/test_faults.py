@@ -219,23 +219,37 @@ def test_recovery_gets_through_an_emptied_changelog_and_foreign_records(site):
     assert not site.plan_for(5)["solver"]["warm_started"]
 
 
+def limit_size(site, topic, size):
+    client = confluent_kafka.admin.AdminClient({"bootstrap.servers": site.settings.broker})
+    setting = confluent_kafka.admin.ConfigResource(
+        "topic", topic, {"cleanup.policy": "compact", "max.message.bytes": str(size)}
+    )
+    client.alter_configs([setting])[setting].result(30)
+    until(lambda: client.describe_configs([setting])[setting].result(30)["max.message.bytes"].value == str(size))
+
+
 def test_a_failed_changelog_write_publishes_nothing_and_loses_nothing(site):
     worker = site.start()
-    client = confluent_kafka.admin.AdminClient({"bootstrap.servers": site.settings.broker})
-
-    def limit_changelog(size):
-        setting = confluent_kafka.admin.ConfigResource(
-            "topic", site.topics.changelog, {"cleanup.policy": "compact", "max.message.bytes": size}
-        )
-        client.alter_configs([setting])[setting].result(30)
-        until(lambda: client.describe_configs([setting])[setting].result(30)["max.message.bytes"].value == size)
-
-    limit_changelog("100")
+    limit_size(site, site.topics.changelog, 100)
     site.send_inputs()
     until(lambda: worker.events("worker failed; starting again"))
     assert not site.plans() and not committed(site, site.topics.updates)
-    limit_changelog("1000000")
+    limit_size(site, site.topics.changelog, 1_000_000)
     assert site.plan_for(0)
+
+
+def test_a_plan_that_is_too_large_for_a_topic_gives_no_plan_and_stops_nothing(site):
+    worker = site.start(horizon="96")
+    for name, topic in zip(MANY, (site.topics.changelog, site.topics.recommendations), strict=False):
+        limit_size(site, topic, 1500)
+        site.send_inputs(station=name)
+        refused = site.plan_for(0, name, where=bool)
+        assert refused["status"] == "no_plan" and "max.message.bytes" in refused["alarms"][0]["message"]
+        limit_size(site, topic, 1_000_000)
+        site.send_state(1, name)
+        site.plan_for(1, name)
+        assert next(message for message in site.read("setpoints") if message["station"] == name)["status"] == "no_plan"
+    assert not worker.events("worker failed; starting again")
 
 
 def test_a_stored_sample_of_format_version_1_still_opens(site):

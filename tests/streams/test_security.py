@@ -75,27 +75,46 @@ def test_a_missing_client_certificate_or_the_wrong_protocol_is_suggested(kafka, 
     )
 
 
-def test_a_user_who_may_not_create_topics_is_told_which_and_then_works_with_them(kafka, site):
+def test_each_missing_right_is_named_and_planning_goes_on_without_rejections(kafka, site):
     client, prefix = admin.AdminClient({"bootstrap.servers": kafka.address}), site.settings.topic_prefix
-    grants = [
-        (admin.ResourceType.TOPIC, admin.AclOperation.READ),
-        (admin.ResourceType.TOPIC, admin.AclOperation.WRITE),
-        (admin.ResourceType.GROUP, admin.AclOperation.READ),
-    ]
-    rules = [
-        admin.AclBinding(
-            kind, prefix, admin.ResourcePatternType.PREFIXED, "User:limited", "*", right, admin.AclPermissionType.ALLOW
-        )
-        for kind, right in grants
-    ]
-    for done in client.create_acls(rules).values():
-        done.result(30)
     limited = secured(kafka, "SASL", sasl_username="limited", sasl_password=PASSWORDS["limited"], topic_prefix=prefix)
-    refused = gastwin("serve", "--stations", site.stations, "--port", 0, status=1, **limited)
-    assert "could not be created" in refused.stderr and site.topics.changelog in refused.stderr
 
-    for done in client.create_topics([admin.NewTopic(name, 2, 1) for name in site.topics.configs()]).values():
+    def allow(operation, *names, kind=admin.ResourceType.TOPIC):
+        right, literal = admin.AclOperation[operation], admin.ResourcePatternType.LITERAL
+        rules = [
+            admin.AclBinding(kind, name, literal, "User:limited", "*", right, admin.AclPermissionType.ALLOW)
+            for name in names
+        ]
+        for done in client.create_acls(rules).values():
+            done.result(30)
+
+    def refusal():
+        return gastwin("serve", "--stations", site.stations, "--port", 0, status=1, **limited).stderr
+
+    topics = site.topics
+    allow("READ", topics.states, topics.updates, topics.changelog)
+    allow("WRITE", topics.updates, topics.changelog, topics.recommendations)
+    assert f"Read on topic {topics.forecasts}, Write on topic {topics.setpoints}, Read on group {prefix}" in refusal()
+    allow("READ", topics.forecasts)
+    allow("WRITE", topics.setpoints)
+    allow("READ", prefix, kind=admin.ResourceType.GROUP)
+    assert "ACL Create" in (words := refusal()) and topics.changelog in words
+
+    for done in client.create_topics([admin.NewTopic(name, 2, 1) for name in topics.configs()]).values():
         done.result(30)
-    site.start(**limited)
+    allow("DESCRIBE_CONFIGS", topics.states, topics.changelog)
+    worker = site.start(**limited)
+    assert [(line["topic"], line["wanted"]) for line in worker.events("wrong cleanup policy")] == [
+        (topics.changelog, "compact")
+    ]
+    site.send("states", b"junk")
     site.send_inputs()
     assert site.plan_for(0)
+    assert f"Write on topic {topics.rejected}" in until(lambda: worker.events("rejection not published"))[0]["reason"]
+    assert not worker.events("worker failed; starting again")
+    sent = gastwin("send", site.folder / "state.json", status=1, **limited)
+    assert f"Write on topic {topics.states}" in sent.stderr
+    watched = gastwin("watch", "--timeout", 10, status=1, **limited)
+    assert "ACLs do not allow Read on topic" in watched.stderr
+    unseen = gastwin("watch", "--timeout", 10, status=1, **limited | {"topic_prefix": "other"})
+    assert "Read on topic other.recommendations" in unseen.stderr

@@ -3,6 +3,7 @@
 import base64
 import json
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import confluent_kafka
 import psutil
@@ -10,10 +11,25 @@ import pytest
 
 from optimizer.planner import check
 from schemas.recommendation import Recommendation
-from tests.support import small
-from tests.support.service import Site, http, metric, until
+from streams.embedded import embedded_broker
+from tests.support import corridor, small
+from tests.support.cli import gastwin
+from tests.support.service import Site, http, metric, patch_workers, until
 
-NAMES = ["small", "burst", "order", "keys", "future", "edited", "broken", "shrunk", "silent", "trip", "units"]
+NAMES = [
+    "small",
+    "burst",
+    "order",
+    "keys",
+    "future",
+    "edited",
+    "broken",
+    "shrunk",
+    "silent",
+    "trip",
+    "units",
+    "wrapped",
+]
 
 
 @pytest.fixture(scope="module")
@@ -133,6 +149,8 @@ BAD = [
     ("states", small.state_data(version=2), "version: this release reads version 1, not 2"),
     ("forecasts", small.forecast_data(times=[small.at(5).isoformat(), small.at(0).isoformat()]), "times.1"),
     ("forecasts", small.state_data(), "issued_at"),
+    ("states", b"\0\0\0\0\7\nsmall\x80", "only JSON is read, not Avro"),
+    ("states", {"schema": None, "payload": None}, "expected an object"),
 ]
 
 
@@ -172,6 +190,18 @@ def test_messages_may_use_other_units(site):
     site.send_state(station="units", units_of_measure={"pressure": "kPa", "flow": "m3/h"}, **measured)
     current = site.plan_for(0, "units")["current"]
     assert (current["pressures"]["north"], current["flows"]["tie"]) == (60, 600)
+
+
+def test_json_with_a_schema_registry_prefix_or_in_a_connect_envelope_is_read(site):
+    def state(minutes):
+        return small.state_data(minutes) | {"station": "wrapped"}
+
+    forecast = json.dumps(small.forecast_data() | {"station": "wrapped"})
+    site.send("forecasts", b"\0\0\0\1{" + forecast.encode())
+    site.send("states", {"schema": {"type": "struct"}, "payload": state(0) | {"tripped_units": None}})
+    site.plan_for(0, "wrapped")
+    site.send("states", {"schema": {"type": "string"}, "payload": json.dumps(state(1))})
+    assert site.plan_for(1, "wrapped")["solver"]["warm_started"]
 
 
 def test_no_plan_withdraws_the_setpoints(site):
@@ -229,3 +259,60 @@ def test_silence_raises_an_alarm_and_a_metric_with_no_new_message(broker, tmp_pa
         assert plan["status"] == "degraded"
         assert metric(worker, "gastwin_input_stale", station="small") == 2
         assert len({setpoints["valid_until"] for setpoints in site.read("setpoints")}) == 1
+
+
+def test_line_pack_and_hold_times_are_metrics(site):
+    site.write_station(corridor.station_data())
+    until(lambda: 'station="corridor"' in http(site.worker, "/metrics")[1])
+    site.send_scenario(corridor.scenario(corridor.EVENING_PEAK))
+    plan = site.plan_for(0, "corridor")
+    value = partial(metric, site.worker, station="corridor")
+    assert until(lambda: value("gastwin_line_pack_1000m3")) == plan["current"]["line_pack"]
+    for name in ("upstream", "downstream"):
+        stored = plan["current"]["pipelines"][name]["line_pack"]
+        assert value("gastwin_pipeline_line_pack_1000m3", pipeline=name) == stored
+    for number, step in enumerate(plan["steps"], 1):
+        assert value("gastwin_planned_line_pack_1000m3", step=str(number)) == step["line_pack"]
+    (held,) = plan["hold_times"]
+    for case in ("unchanged", "tripped"):
+        assert value("gastwin_hold_time_seconds", node="city", case=case) == held[f"{case}_s"] > 0
+
+
+FAIL_TWO_PROGRAMS = """
+from optimizer.clock import Clock
+
+def with_failures(self, *args, start=Clock.__init__, **kwargs):
+    start(self, *args, **kwargs)
+    self.failures = 2
+
+Clock.__init__ = with_failures
+"""
+
+
+def test_programs_that_the_solver_fails_on_are_counted_and_logged(tmp_path, monkeypatch):
+    patch_workers(monkeypatch, tmp_path, FAIL_TWO_PROGRAMS)
+    with embedded_broker() as broker, Site(broker, tmp_path) as site:
+        worker = site.start()
+        site.send_inputs()
+        assert site.plan_for(0)["solver"]["failures"] == 2
+        line = worker.wait_for("programs failed")
+        assert (line["level"], line["station"], line["failures"]) == ("warning", "small", 2)
+        assert metric(worker, "gastwin_failed_programs_total", station="small") == 2
+
+
+@pytest.mark.parametrize(
+    ("module", "member", "words"),
+    [
+        (
+            "faust.transport.consumer",
+            "Consumer.verify_all_partitions_active",
+            "Consumer.verify_all_partitions_active, which faust-streaming",
+        ),
+        ("pyomo.contrib.solver.solvers.highs", "Highs.__init__", "Highs._solver_model, which pyomo"),
+    ],
+)
+def test_a_library_without_a_member_that_we_need_stops_the_start(tmp_path, monkeypatch, module, member, words):
+    patch_workers(monkeypatch, tmp_path, f"import {module} as module\ndel module.{member}")
+    with embedded_broker() as broker, Site(broker, tmp_path) as site:
+        refused = gastwin("serve", "--stations", site.stations, status=2, port=0, broker=broker, method="paper")
+    assert f"the worker needs {words}" in refused.stderr

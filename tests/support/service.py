@@ -58,6 +58,12 @@ class Site(site.Site):
         self.send("forecasts", small.forecast_data(small.BOOST_AT_TWO_HOURS) | {"station": station})
         return self.send_state(minutes, station)
 
+    def send_scenario(self, scenario):
+        """Its first state and forecast."""
+        plant = scenario.plant()
+        self.send("forecasts", plant.demand.forecast(plant.time).to_json().encode())
+        self.send("states", plant.measure().to_json().encode())
+
     def read(self, topic):
         """All that has been published on it so far."""
         try:
