@@ -23,9 +23,14 @@ services:
       KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: PLAINTEXT:PLAINTEXT,HOST:PLAINTEXT,CONTROLLER:PLAINTEXT
       KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
       KAFKA_CONTROLLER_QUORUM_VOTERS: 1@localhost:9093
+      KAFKA_LOG_DIRS: /var/lib/kafka/data
+      # The defaults need three brokers.
       KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: 1
+      KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: 1
+      KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: 1
       # The worker creates the topics, with compaction where it belongs.
       KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
+    volumes: [kafka:/var/lib/kafka/data]
     ports: ["127.0.0.1:9092:19092"]
 
   worker:
@@ -61,3 +66,6 @@ services:
       - ./deploy/grafana-datasource.yml:/etc/grafana/provisioning/datasources/gastwin.yml:ro
       - ./helm/files/dashboard.json:/dashboards/gastwin.json:ro
     ports: ["127.0.0.1:3000:3000"]
+
+volumes:
+  kafka:

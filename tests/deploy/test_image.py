@@ -10,11 +10,13 @@ from pathlib import Path
 import pytest
 import yaml
 
+from benchmarks.rig.apache_kafka import ONE_NODE
 from gastwin.demo.example import EXAMPLE_STATION
 from tests.support.service import get, until
 
 ROOT = Path(__file__).parents[2]
 DOCKERFILE = re.sub(r"\\\n\s*", "", (ROOT / "Dockerfile").read_text())
+COMPOSE = yaml.safe_load((ROOT / "compose.yaml").read_text())
 
 
 def instruction(name):
@@ -58,9 +60,10 @@ def test_the_image_installs_starts_and_turns_healthy(tmp_path, containers, stati
 
 @pytest.mark.slow
 def test_the_services_of_compose_bring_a_plan_to_the_console(containers, stations):
-    services = yaml.safe_load((ROOT / "compose.yaml").read_text())["services"]
+    services = COMPOSE["services"]
     for volume in (volume for service in services.values() for volume in service.get("volumes", ())):
-        assert (ROOT / volume.partition(":")[0]).is_file()
+        source = volume.partition(":")[0]
+        assert source in COMPOSE["volumes"] or (ROOT / source).is_file()
 
     def start(name):
         return f"http://127.0.0.1:{containers(services[name]['command'], services[name]['environment'] | stations)}"
@@ -69,3 +72,10 @@ def test_the_services_of_compose_bring_a_plan_to_the_console(containers, station
     until(lambda: get(f"{worker}/readyz")[0] == 200)
     start("plant")
     assert until(lambda: '"operation_mode": "free_flow"' in get(f"{console}/api/v1/stations")[1])
+
+
+def test_composes_broker_keeps_its_data_and_has_the_settings_under_which_transactions_are_tested():
+    kafka = COMPOSE["services"]["kafka"]
+    settings = {name[len("KAFKA_") :].lower().replace("_", "."): value for name, value in kafka["environment"].items()}
+    assert ONE_NODE.items() <= settings.items()
+    assert f"kafka:{settings['log.dirs']}" in kafka["volumes"] and "kafka" in COMPOSE["volumes"]
