@@ -79,7 +79,9 @@ networkPolicy:
   egress: []
 
 serviceMonitor: {enabled: false, interval: 15s, labels: {}}
-prometheusRule: {enabled: false, labels: {}}
+# The rules see only this release's workers, by the labels namespace and service that a ServiceMonitor gives them.
+# If you scrape them in another way, select them with label matchers such as job="gastwin".
+prometheusRule: {enabled: false, labels: {}, selector: ""}
 # A ConfigMap for Grafana's dashboard sidecar.
 dashboard: {enabled: false, labels: {grafana_dashboard: "1"}}
 

@@ -29,6 +29,13 @@ groups:
         annotations:
           summary: "The {{ $labels.input }} of {{ $labels.station }} is stale or missing."
           runbook: docs/monitoring.md#gastwinstaleinput
+      - alert: GastwinStatesDropped
+        expr: max by (station) (gastwin_alarms{code="states_dropped"}) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "States of {{ $labels.station }} keep being dropped for their times."
+          runbook: docs/monitoring.md#gastwinstatesdropped
       - alert: GastwinDegradedPlan
         expr: max by (station) (gastwin_plan_status{status="degraded"}) == 1
         for: 5m

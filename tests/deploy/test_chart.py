@@ -1,3 +1,4 @@
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -33,14 +34,14 @@ EVERYTHING = {
 }
 
 
-def render(values):
+def render(values, release="gastwin"):
     with helm.Chart.load(CHART) as chart:
         chart.validate_schema(values)
-        files = chart.render(values, name="gastwin")
+        files = chart.render(values, name=release)
     manifests = [
         item for name, text in files.items() if name.endswith(".yaml") for item in yaml.safe_load_all(text) if item
     ]
-    return {(item["kind"], item["metadata"]["name"].removeprefix("gastwin-")): item for item in manifests}
+    return {(item["kind"], item["metadata"]["name"].removeprefix(f"{release}-")): item for item in manifests}
 
 
 def container(manifests, component):
@@ -63,10 +64,36 @@ def test_the_chart_lints_and_its_manifests_are_valid(values):
             assert kubernetes.validate(manifest, "1.33", strict=True)
 
 
-def test_the_prometheus_rule_holds_the_tested_rules():
-    assert render(EVERYTHING)["PrometheusRule", "alerts"]["spec"] == yaml.safe_load(
-        (CHART / "files/alerts.yml").read_text()
-    )
+def test_the_prometheus_rule_holds_the_tested_rules_with_a_selector_on_every_series():
+    values = EVERYTHING | {"prometheusRule": ON | {"selector": 'job=~"gas$"'}}
+    (scoped,) = render(values)["PrometheusRule", "alerts"]["spec"]["groups"]
+    (tested,) = yaml.safe_load((CHART / "files/alerts.yml").read_text())["groups"]
+    for rule, original in zip(scoped["rules"], tested["rules"], strict=True):
+        assert rule["expr"].count('{job=~"gas$"') == original["expr"].count("gastwin_")
+        plain = rule["expr"].replace('{job=~"gas$"}', "").replace('job=~"gas$",', "")
+        labels = original["labels"] | {"namespace": "default", "release": "gastwin"}
+        assert rule | {"expr": plain} == original | {"labels": labels}
+
+
+def test_another_releases_workers_neither_hide_nor_raise_an_alert(tool, tmp_path):
+    manifests = render(EVERYTHING, "gastwin-north")
+    (tmp_path / "rules.yml").write_text(yaml.dump(manifests["PrometheusRule", "alerts"]["spec"]))
+    ours = f'namespace="default",service="{manifests["Service", "worker"]["metadata"]["name"]}"'
+    others = [ours.replace("north", "south"), ours.replace("default", "staging")]
+    series = [{"series": f"gastwin_ready{{{ours}}}", "values": "1x10 0x10"}] + [
+        {"series": f"{name}{{{labels}}}", "values": "1x21"}
+        for name in ("gastwin_ready", "gastwin_station_file_errors")
+        for labels in others
+    ]
+    down = 'ALERTS{alertname="GastwinWorkerNotReady",alertstate="firing",release="gastwin-north"}'
+    checks = [
+        {"expr": "ALERTS", "eval_time": "10m", "exp_samples": []},
+        {"expr": f"count({down})", "eval_time": "20m", "exp_samples": [{"value": 1}]},
+    ]
+    test = {"interval": "1m", "input_series": series, "promql_expr_test": checks}
+    (tmp_path / "test.yml").write_text(yaml.dump({"rule_files": ["rules.yml"], "tests": [test]}))
+    result = subprocess.run([tool("promtool"), "test", "rules", tmp_path / "test.yml"], capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,7 @@ CASES = {
         "1x20",
         STATION | {"input": "state"},
     ),
+    "GastwinStatesDropped": ('gastwin_alarms{station="a",code="states_dropped"}', "0x20", "1x20", STATION),
     "GastwinDegradedPlan": ('gastwin_plan_status{station="a",status="degraded"}', "0x18 1 1", "1x20", STATION),
     "GastwinUnmetDemandAhead": ('gastwin_alarms{station="a",code="unmet_flow"}', "0x20", "2x20", STATION),
     "GastwinRejections": (
