@@ -7,9 +7,11 @@ from urllib.parse import urlencode
 import pytest
 import yaml
 
+from streams.embedded import embedded_broker
+from tests.support import corridor
 from tests.support.demo import running_demo
 from tests.support.ports import free_port
-from tests.support.service import get, until
+from tests.support.service import Site, get, until
 
 ROOT = Path(__file__).parents[2]
 ALERTS = ROOT / "helm/files/alerts.yml"
@@ -74,8 +76,12 @@ def test_prometheus_scrapes_the_demo_and_every_query_returns_data(tool, tmp_path
         status, text = get(f"http://{address}/api/v1/query?{urlencode({'query': query})}")
         return status == 200 and any(sample["value"][1] != "NaN" for sample in json.loads(text)["data"]["result"])
 
-    with running_demo(tmp_path) as demo:
-        config = (ROOT / "deploy/prometheus.yml").read_text().replace("worker:8000", demo.worker)
+    with running_demo(tmp_path) as demo, embedded_broker() as broker, Site(broker, tmp_path, ()) as site:
+        # Only a station with pipelines has line pack and hold times.
+        site.write_station(corridor.station_data())
+        other = site.start().events("listening")[0]["address"].removeprefix("http://")
+        site.send_scenario(corridor.scenario())
+        config = (ROOT / "deploy/prometheus.yml").read_text().replace("worker:8000", f'{demo.worker}", "{other}')
         (tmp_path / "prometheus.yml").write_text(config.replace("alerts.yml", str(ALERTS)))
         with subprocess.Popen(
             [prometheus, "--config.file=prometheus.yml", f"--web.listen-address={address}"], cwd=tmp_path

@@ -14,6 +14,7 @@ import pytest
 from kafka import KafkaAdminClient, TopicPartition
 
 from benchmarks.cases import Case
+from benchmarks.pipelines import scenario_named
 from benchmarks.rig.apache_kafka import java
 from streams.connection import client_options
 from tests.support import small
@@ -268,3 +269,21 @@ def test_a_96_step_plan_for_the_largest_station_arrives_with_default_broker_sett
     site.send("forecasts", forecast.to_json().encode())
     site.send("states", state.to_json().encode())
     assert len(site.plan_for(0, station.id)["steps"]) == 96
+
+
+def test_a_48_hour_plan_for_a_network_of_134_nodes_passes_the_changelog_and_default_size_limits(site, reference):
+    scenario = scenario_named("greece")
+    site.write_station(scenario.station.to_json(), "network")
+    create(site, recommendations=1, updates=1, changelog=1)
+
+    def plans():
+        return site.plans(scenario.station.id)
+
+    worker = site.start(horizon="48x60m", time_limit=200)
+    site.send_scenario(scenario)
+    (first,) = until(plans, 240)
+    assert len(first["steps"]) >= 48 and len(first["steps"][-1]["pressures"]) == 134
+    worker.process.terminate()
+    worker.process.wait(10)
+    site.start(horizon="48x60m", time_limit=200)
+    assert until(lambda: plans()[1:], 240)[0]["solver"]["warm_started"]
