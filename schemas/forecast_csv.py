@@ -18,6 +18,8 @@ Rows = list[tuple[int, list[str]]]
 _DAY_TITLES = ("day", "date", "gasday")
 _TIME_TITLES = ("time", "timestamp", "datetime", *_DAY_TITLES)
 _REMARK_TITLES = ("remark", "note", "comment")
+_TOTAL_LABELS = ("total", "sum")
+_CURRENCY = re.compile(r"\s*[$€£]\s*")
 _TITLE = re.compile(r"([^:]+?)\s*:\s*(.+?)(?:\s*[\[(]([^\[\]()]+)[\])])?")
 _FIELDS = {
     "pressure": "pressures",
@@ -50,6 +52,9 @@ def parse_forecast_csv(
     titles = [_folded(title) for title in header]
     time_column = next(titles.index(title) for title in _TIME_TITLES if title in titles)
     columns = [c for c in used if c != time_column and titles[c].removesuffix("s") not in _REMARK_TITLES]
+    header, rows = _with_units(header, rows, time_column, columns)
+    if len(rows) > 1 and _folded(rows[-1][1][time_column]).rstrip("s:") in _TOTAL_LABELS:
+        rows.pop()
     forecast: dict[str, Any] = {"station": station if isinstance(station, str) else station.id, "units_of_measure": {}}
     series = []
     for c in columns:
@@ -62,9 +67,9 @@ def parse_forecast_csv(
         days = spelling.days(written) if titles[time_column] in _DAY_TITLES else None
         times = spelling.day_starts(days) if days else spelling.times(written, series=len(rows))
         which = columns
-        numbers = spelling.numbers(
-            [cells[c] for _, cells in rows for c in columns], {",": ".", ";": ","}.get(delimiter)
-        )
+        prices = {c for c in columns if titles[c].startswith("price:")}
+        texts = [_CURRENCY.sub("", cells[c]) if c in prices else cells[c] for _, cells in rows for c in columns]
+        numbers = spelling.numbers(texts, {",": ".", ";": ","}.get(delimiter))
     except CellError as error:
         row, column = divmod(error.index, len(which))
         raise InputError(f"line {rows[row][0]}, column {quote(header[which[column]])}: {error}") from None
@@ -90,6 +95,15 @@ def parse_forecast_csv(
     for position, values in enumerate(series):
         values.extend(numbers[row * len(columns) + position] for row in kept)
     return forecast | {"issued_at": times[0], "times": times, "interpolation": interpolation or "linear"}
+
+
+def _with_units(header: list[str], rows: Rows, time_column: int, columns: list[int]) -> tuple[list[str], Rows]:
+    """A first row with no time and no number holds the units, which join their titles."""
+    cells = rows[0][1]
+    if len(rows) == 1 or re.search(r"\d", cells[time_column]) or any(re.search(r"\d$", cells[c]) for c in columns):
+        return header, rows
+    units = {c: cells[c].strip("[]()- ") for c in columns}
+    return [f"{title} [{units[c]}]" if units.get(c) else title for c, title in enumerate(header)], rows[1:]
 
 
 def _days_without_gap(
@@ -147,7 +161,7 @@ def _add_series(forecast: dict[str, Any], title: str, station: Station | str) ->
 def _price(title: re.Match[str]) -> str:
     if (energy := _folded(title[2]).removesuffix("permwh")) not in _PRICES:
         raise InputError(unknown("price", title[2], _PRICES))
-    if title[3] and not _folded(title[3]).endswith(("/mwh", "permwh")):
+    if title[3] and not (_CURRENCY.fullmatch(title[3]) or _folded(title[3]).endswith(("/mwh", "permwh"))):
         raise InputError(f"a price is per MWh, not {quote(title[3])}")
     return f"{energy}_per_mwh"
 

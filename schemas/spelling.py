@@ -20,6 +20,7 @@ _ZONES = {"UTC": 0, "GMT": 0, "Z": 0, "CET": 3600, "MEZ": 3600, "CEST": 7200, "M
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([/-])(\d{1,2})\2\d{2,4}\b")
 _CLOCK = re.compile(r"([01]?\d|2[0-3]):[0-5]\d")
 _GROUPING = re.compile(r"(?<=\d)[\s'’](?=\d{3})")
+_ACCOUNTANTS_NEGATIVE = re.compile(r"^(?:\((\d[\d.,]*)\)|(\d[\d.,]*)-)$")
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -114,7 +115,7 @@ class Spelling:
 
     def numbers(self, cells: Sequence[str], usual_mark: str | None) -> list[float]:
         """`usual_mark` is the decimal mark that the file's kind suggests, should no number show it."""
-        texts = [_GROUPING.sub("", cell.replace("−", "-")) for cell in cells]
+        texts = [_ACCOUNTANTS_NEGATIVE.sub(r"-\1\2", _GROUPING.sub("", cell.replace("−", "-"))) for cell in cells]
         marks = {_evident_mark(text) for text in texts} - {None}
         mark = {"point": ".", "comma": ",", None: None}[self.decimal] or (marks.pop() if len(marks) == 1 else None)
         numbers = []

@@ -68,6 +68,9 @@ def test_yaml_keeps_names_that_look_like_other_things(tmp_path):
         f"Forecast for Thursday,,\n\n{HEADER}\n,,,,\n{ROWS}\n\n",
         f" Time , PRESSURE: North,pressure : south,Inflow:north,inflow:South\n{ROWS}",
         TABLE.replace("pressure:north", "pressure:north [bar]"),
+        TABLE.replace("-1200.5", "(1200.5)").replace("-600", "600-"),
+        f"{HEADER}\nUTC,[bar],-,1000 m³/h,\n{ROWS}",
+        f"{TABLE.strip()}\nTotal,120.5,140,1800.5,-1800.5\n",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -132,6 +135,9 @@ def test_a_mark_that_may_group_thousands_is_asked_about(read_csv):
         (TABLE.replace("pressure:north", "price:diesel"), "unknown price 'diesel'"),
         (TABLE.replace("pressure:north", "price:fuel [ct/kWh]"), "per MWh"),
         (f"{HEADER},unit\n" + ROWS.replace("\n", ",barg\n"), "line 1, column 'unit': expected inflow:GROUP"),
+        (f"{HEADER}\n,psx,bar,,\n{ROWS}", "unknown unit 'psx'"),
+        (f"{HEADER}\n,60,70,600,-600\n{ROWS}", "line 2, column 'time'"),
+        (TABLE.replace("60.5", "$60.5"), "is not a number"),
         (ROWS, "no header"),
         ("", "empty"),
         ("PK\x03\x04", "save it as CSV"),
@@ -151,6 +157,14 @@ def test_a_table_may_hold_any_series_bands_and_prices_as_steps(read_csv):
     assert (steps.pressures, steps.prices.fuel_per_mwh, steps.prices.electricity_per_mwh) == ({}, [40, 55], None)
     assert (steps.pressures_min, steps.pressures_max) == ({"suction": [45.01325] * 2}, {"south": [71.01325] * 2})
     assert [f.interpolate(f.inflows.values(), [small.at(60)]).item() for f in (linear, steps)] == [-700, -600]
+
+
+def test_a_row_of_units_counts_and_a_price_may_show_its_currency(read_csv):
+    forecast = read_csv(
+        "time;inflow:south;pressure_min:south;price:fuel\n;m3/h;barg;€\n2026-01-15T06:00Z;-5000;44;40,5 €"
+    )
+    assert (forecast.inflows, forecast.pressures_min) == ({"south": [-5]}, {"south": [45.01325]})
+    assert forecast.prices.fuel_per_mwh == [40.5]
 
 
 DAYS = "day,inflow:south\n2026-03-28,-1\n2026-03-29,-2\n2026-04-02,-3\n"
