@@ -14,7 +14,7 @@ from optimizer.advice.wording import clock_time, headline, instructions
 from schemas.base import format_time
 from schemas.recommendation import Action, Control, Quantity, Recommendation
 from schemas.setpoints import Setpoint
-from streams.console.ranking import urgency
+from streams.console.ranking import ranked_hold_times
 
 stdout, stderr = Console(highlight=False), Console(stderr=True, highlight=False)
 
@@ -134,7 +134,7 @@ def _hold_lines(plan: Recommendation) -> Iterator[Line]:
     def lasts(seconds: float | None) -> str:
         return f"over {_duration(horizon)}" if seconds is None else _duration(seconds)
 
-    holds = sorted(plan.hold_times, key=urgency)
+    holds = ranked_hold_times(plan)
     for hold in holds[:_MOST_HOLD_TIMES]:
         times = f"{lasts(hold.unchanged_s)} if nothing changes, {lasts(hold.tripped_s)} after a trip"
         yield 2, f"{hold.node} stays above {hold.pressure_min:.1f} bar for {times}.", ""

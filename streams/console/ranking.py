@@ -7,9 +7,15 @@ from schemas.recommendation import HoldTime, Recommendation
 from schemas.station import Station
 
 
-def urgency(hold: HoldTime) -> tuple[float, ...]:
-    """What fails by itself comes before what fails only after a trip."""
-    return tuple(math.inf if seconds is None else seconds for seconds in (hold.unchanged_s, hold.tripped_s))
+def ranked_hold_times(plan: Recommendation) -> list[HoldTime]:
+    """What fails by itself, then what fails only after a trip, then what the plan takes nearest to its minimum."""
+
+    def urgency(hold: HoldTime) -> tuple[float, ...]:
+        lowest = min((step.pressures.get(hold.node, math.inf) for step in plan.steps), default=math.inf)
+        times = (math.inf if seconds is None else seconds for seconds in (hold.unchanged_s, hold.tripped_s))
+        return *times, lowest - hold.pressure_min
+
+    return sorted(plan.hold_times, key=urgency)
 
 
 def banded_nodes(plan: Recommendation) -> list[str]:

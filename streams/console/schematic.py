@@ -59,7 +59,8 @@ def draw(station: Station) -> dict[str, Any]:
             "from": index[line.tail],
             "to": index[line.head],
             "arcs": [
-                {"name": name, "type": station.arcs[name].type, "forward": forward} for name, forward in line.arcs
+                {"name": name, "forward": forward} | station.arcs[name].model_dump(include={"type", "length_m"})
+                for name, forward in line.arcs
             ],
         }
         for line in lines

@@ -12,7 +12,7 @@ from schemas.base import format_time
 from schemas.recommendation import Action, Recommendation
 from schemas.station import Station
 from streams.console.board import Entry
-from streams.console.ranking import ranked_charts, urgency
+from streams.console.ranking import ranked_charts, ranked_hold_times
 from streams.console.schematic import draw
 
 View = dict[str, Any]
@@ -70,7 +70,7 @@ def _action(action: Action) -> View:
 def _plan(plan: Recommendation) -> View:
     return plan.model_dump(mode="json") | {
         "actions": [_action(action) for action in plan.actions],
-        "hold_times": [hold.model_dump(mode="json") for hold in sorted(plan.hold_times, key=urgency)],
+        "hold_times": [hold.model_dump(mode="json") for hold in ranked_hold_times(plan)],
     }
 
 

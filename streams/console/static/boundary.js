@@ -40,7 +40,7 @@ function chartPanels({ kind, name }, layout) {
   };
   if (kind !== "group") return [pressure];
   return [pressure, {
-    title: `inflow, ${FLOW_UNIT}`, unit: `× ${FLOW_UNIT}`, format: ".0f", leastSpan: 50,
+    title: `inflow, ${FLOW_UNIT}`, unit: `× ${FLOW_UNIT}`, format: ".0f", leastSpan: 50, isFlow: true,
     limits: ["inflow_min", "inflow_max"].map((side) => total(nodes.map((node) => node[side]))),
     series: [{ valueOf: (at) => total(nodes.map((node) => own(at.inflows, node.name))), forecast: demand("inflows", name) }],
   }];
@@ -48,16 +48,22 @@ function chartPanels({ kind, name }, layout) {
 
 // The traces of one panel, and the range of its axis.
 function panelTraces(panel, view, snapshots) {
-  const { steps } = view.plan;
+  const { steps, rules } = view.plan;
+  const fromNow = steps.length ? [{ ...steps[0], time: snapshots[0].time }, ...steps] : [];
   const trace = (name, points, valueOf, style) =>
     (valueOf && points.some((at) => Number.isFinite(valueOf(at))) ? [{ ...timeTrace(name, points, valueOf, panel.format, panel.unit), ...style }] : []);
-  const curves = panel.series.flatMap(({ valueOf, forecast }) => [
-    ...trace("forecast", steps, forecast, { mode: "lines", line: { color: "#b0b3b6", width: 5, dash: "6px,3px" } }),
-    ...trace("plan", snapshots, valueOf, PLANNED),
-    ...trace("measured", [...view.history, snapshots[0]], valueOf, MEASURED),
-  ]);
+  const curves = panel.series.flatMap(({ valueOf, forecast }) => {
+    // On pipelines a nominated flow is the mean of the step that ends at its time. A slope would show it too late.
+    const stairs = panel.isFlow && rules.pipelines && steps.some((step) => Number.isFinite(forecast(step)));
+    const shape = stairs ? "vh" : "linear";
+    return [
+      ...trace("forecast", stairs ? fromNow : steps, forecast, { mode: "lines", line: { color: "#b0b3b6", width: 5, dash: "6px,3px", shape } }),
+      ...trace("plan", snapshots, valueOf, { ...PLANNED, line: { ...PLANNED.line, shape } }),
+      ...trace("measured", [...view.history, snapshots[0]], valueOf, MEASURED),
+    ];
+  });
   const bands = panel.series.flatMap((series) => ["minimum", "maximum"].flatMap((side) =>
-    trace(side, steps, series[side], { mode: "lines", line: { color: SOFT, width: 1 }, fill: "tonexty", fillcolor: "#c9ccce" })));
+    trace(side, fromNow, series[side], { mode: "lines", line: { color: SOFT, width: 1 }, fill: "tonexty", fillcolor: "#c9ccce" })));
 
   // The axis reaches out to a limit that is near. One that is far would flatten the curves, and is only named.
   const finite = (traces) => traces.flatMap(({ y }) => y).filter(Number.isFinite);
@@ -82,8 +88,10 @@ function limitsText(panel, step) {
 }
 
 function showBoundary(layout, view, snapshots, chosen, charts) {
-  const rowHeight = charts.length <= 3 ? 150 : charts.length <= 5 ? 112 : 100;
-  const figure = chartLayout({ height: rowHeight * charts.length + 36, margin: { l: 34, r: 16, t: 4, b: 32 }, shapes: [], annotations: [] });
+  // The line pack takes the room of a row, and the units below must stay in sight.
+  const crowding = charts.length + Number.isFinite(chosen.line_pack);
+  const rowHeight = crowding <= 3 ? 150 : crowding <= 5 ? 112 : 100;
+  const figure = chartLayout({ height: rowHeight * charts.length + 36, margin: { l: 40, r: 16, t: 4, b: 32 }, shapes: [], annotations: [] });
   const rows = charts.map((chart) => chartPanels(chart, layout));
   const data = rows.flatMap((panels, row) => panels.flatMap((panel, column) => {
     const n = row || column ? 2 * row + column + 1 : "";

@@ -64,19 +64,22 @@ function showSetpoints(setpoints, now) {
       `For ${setpoints.operation_mode}, from ${clockTime(setpoints.valid_from)} until ${clockTime(setpoints.valid_until)} UTC`),
     html("table", {},
       html("tr", {}, html("th", {}, "Element"), html("th", {}, "Setting"),
-        ["Inlet", "Outlet", "Flow"].map((name, i) => cell("th", [name, html("br"), i < 2 ? "bar" : FLOW_UNIT]))),
+        ["Inlet", "Outlet", "Flow"].map((name, i) => cell("th", [name, html("br"), html("small", {}, i < 2 ? "bar" : FLOW_UNIT)]))),
       points.map(([name, point]) => setpointRows(name, point))));
 }
 
-function showHoldTimes(plan) {
+function showHoldTimes(view) {
+  const plan = view?.plan;
   const holds = plan?.steps.length ? plan.hold_times : [];
   byId("hold-section").hidden = !holds.length;
   if (!holds.length) return;
   const now = plan.based_on.state_time;
   const horizon = duration(ms(plan.steps.at(-1).time) - ms(now)).replace(" 00 min", "");
   const lasts = (seconds) => (seconds === null ? html("span", { class: "soft" }, `over ${horizon}`) : html("b", {}, duration(1000 * seconds)));
+  const idle = own(view.modes, plan.current?.operation_mode)?.units.length === 0;
+  const afterTrip = (hold) => (idle ? html("span", { class: "soft" }, "no unit runs") : lasts(hold.tripped_s));
   const rows = holds.map((hold) => html("tr", {}, html("td", {}, hold.node),
-    [bar(hold.pressure_min), lasts(hold.unchanged_s), lasts(hold.tripped_s)].map((value) => html("td", { class: "number" }, value))));
+    [bar(hold.pressure_min), lasts(hold.unchanged_s), afterTrip(hold)].map((value) => html("td", { class: "number" }, value))));
   const scrolled = byId("hold-times").scrollTop;
   show("hold-key", `${holds.length > 1 ? `${holds.length} points, ` : ""}counted from ${clockTime(now)} UTC`);
   show("hold-times", html("table", {},

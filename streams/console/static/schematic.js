@@ -71,11 +71,14 @@ function drawLine(line, [from, to], offset, crowded, snapshot, settingOf, labels
   for (let share = 0; share < 1; share += 12 / length) labels.block(...at(share), 3, flowing ? 2 : 0.4);
   if (main.type !== "pipe") labels.block(...at(0.5), 14, 3);
   const state = main.type.endsWith("valve") || setting === "closed" ? "" : setting;
-  const words = [setting && [[shortName(main.name), state].filter(Boolean).join(" · "), "name"], flowing && [flowText(flow), "flow"]];
-  if (setting || (flowing && !crowded)) labels.add(...at(0.5), setting ? 17 : 8, words, setting && setting !== "closed" ? 2 : 0);
+  const metres = line.arcs.reduce((sum, arc) => sum + (own(snapshot.pipelines, arc.name) ? arc.length_m : 0), 0);
+  const words = [metres > 0 && !setting && [`${grouped(metres / 1000)} km`, "name"], setting && [[shortName(main.name), state].filter(Boolean).join(" · "), "name"], flowing && [flowText(flow), "flow"]];
+  if (setting || ((flowing || metres > 0) && !crowded)) labels.add(...at(0.5), setting ? 17 : 8, words, setting && setting !== "closed" ? 2 : 0);
 
   const packOf = (arc) => own(snapshot.pipelines, arc.name) && `line pack ${grouped(snapshot.pipelines[arc.name].line_pack)} × 1000 m³`;
-  const tip = line.arcs.map((arc) => `${arc.name}: ${[settingOf(arc), `${fixed(flowOf(arc), 0)} × ${FLOW_UNIT}`, packOf(arc)].filter(Boolean).join(", ")}`);
+  // While a pipeline fills or drains, its two ends differ.
+  const flowsOf = (arc) => [...new Set([own(snapshot.flows, arc.name)].flat().map((end) => fixed(end, 0)))].join(" to ");
+  const tip = line.arcs.map((arc) => `${arc.name}: ${[settingOf(arc), `${flowsOf(arc)} × ${FLOW_UNIT}`, packOf(arc)].filter(Boolean).join(", ")}`);
   return svg("g", { "data-arc": main.name, "data-setting": setting ?? "" },
     svg("title", {}, tip.join("\n")),
     svg("polyline", { points: [at(0, 0), at(0.22), at(0.78), at(1, 0)].join(" "), class: `line ${flowing ? "flowing" : setting === "closed" ? "shut" : ""}` }),

@@ -57,7 +57,7 @@ class StationPage {
   showAdvice(view, row) {
     showActions(view.plan, this.changes, row.now);
     showAlarms(view.plan);
-    showHoldTimes(view.plan);
+    showHoldTimes(view);
     show("schematic", html("p", { class: "soft" }, "Drawing the station…"));
   }
 
@@ -65,7 +65,7 @@ class StationPage {
     Object.assign(this, { view, layout });
     if (view.plan) rememberChanges(this.changes, view.plan);
     showAlarms(view.plan);
-    showHoldTimes(view.plan);
+    showHoldTimes(view);
     show("rejected", view.rejections.length ? rejectionLines(view.rejections) : html("p", { class: "soft" }, "None."));
     byId("download").disabled = !view.plan?.steps.length;
     this.draw();

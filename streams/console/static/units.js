@@ -22,7 +22,7 @@ function showUnits(layout, plan, chosen) {
       { x: corners.map(([flow]) => flow), y: corners.map(([, ratio]) => ratio), mode: "lines", fill: "toself", fillcolor: "#d4d6d8", line: { color: SOFT, width: 1 }, hoverinfo: "skip" },
       markers(plan.steps.map((step) => pointOf(unit, step)).filter(Boolean), { symbol: "circle-open", color: SOFT, size: 7 }),
       markers(now ? [now] : [], { symbol: "diamond", color: INK, size: 11 }),
-    ], chartLayout({ height: running.length > 2 ? 140 : 230, margin: { l: 44, r: 4, t: 2, b: 32 },
+    ], chartLayout({ height: running.length > 2 ? 140 : Number.isFinite(chosen.line_pack) ? 170 : 230, margin: { l: 44, r: 4, t: 2, b: 32 },
       xaxis: { ...AXIS, title: { text: "inlet flow, m³/s", standoff: 2 } }, yaxis: { ...AXIS, title: { text: "pressure ratio", standoff: 2 } } }), CHART_OPTIONS);
   }
 }

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.generator import SIZES, generate_station
+from schemas.recommendation import HoldTime
 from streams.console import views
 from streams.console.board import Entry
 from streams.console.schematic import draw
@@ -62,6 +63,13 @@ def test_a_schematic_has_every_switched_element_and_keeps_its_points_apart():
     }
     points = np.array([(point["x"], point["y"]) for point in drawing["points"]])
     assert np.linalg.norm(points[:, None] - points, axis=-1)[np.triu_indices(len(points), 1)].min() >= 1
+
+
+def test_of_points_that_hold_equally_long_the_nearest_to_its_minimum_is_first():
+    station = advice.station()
+    holds = [HoldTime(node="town1", pressure_min=30), HoldTime(node="town2", pressure_min=58)]
+    plan = advice.plan(station).model_copy(update={"hold_times": holds})
+    assert [hold["node"] for hold in views.plan_view(station, Entry(plan))["plan"]["hold_times"]] == ["town2", "town1"]
 
 
 def test_charts_are_ranked_and_the_schedule_has_the_line_pack():

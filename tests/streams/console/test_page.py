@@ -7,9 +7,10 @@ from urllib.parse import quote
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from optimizer.planner import plan as make_plan
 from schemas.files import read_plan, read_station
 from streams.console.report import write_report
-from tests.support import advice, small
+from tests.support import advice, corridor, small
 from tests.support.demo import running_demo
 
 expect.set_options(timeout=60_000)
@@ -116,6 +117,24 @@ def test_a_long_plan_shows_line_pack_hold_times_energy_and_what_to_hold(page, tm
     expect(page.locator("#line-pack-facts")).to_contain_text("8,520 (−480 from now)")
     expect(page.locator("[data-arc=flap]")).to_have_attribute("data-setting", "open")
     assert not page.errors
+
+
+@pytest.mark.parametrize(("width", "height"), [(1920, 1080), (1366, 768)])
+def test_a_real_plan_on_pipelines_is_drawn_as_it_was_made(page, tmp_path, width, height):
+    scenario = corridor.scenario(corridor.EVENING_PEAK)
+    plan = make_plan(scenario.station, scenario.plant().measure(), scenario.nominations)
+    page.set_viewport_size({"width": width, "height": height})
+    open_report(page, tmp_path, scenario.station, plan)
+    assert page.evaluate("byId('line-pack').data[0].y") == [at.line_pack for at in (plan.current, *plan.steps)]
+    expect(page.locator("#hold-times tr").last).to_have_text(re.compile(r"city45.0 bar\d h \d\d minno unit runs"))
+    for text in ("40 km", "60 km"):
+        expect(page.locator("#schematic text").filter(has_text=text)).to_be_visible()
+    traces = {trace["name"]: trace for trace in page.evaluate("byId('boundary').data") if "name" in trace}
+    minimum, nominated = traces["minimum"], traces["forecast"]
+    assert (minimum["x"][0], set(minimum["y"])) == ("2026-01-15T06:00:00", {45})
+    # With this shape a value is drawn back to the point before it, so the peak begins at its nominated hour.
+    assert (nominated["line"]["shape"], nominated["x"][nominated["y"].index(-520) - 1]) == ("vh", "2026-01-15T10:00:00")
+    assert page.evaluate("document.documentElement.scrollWidth") == width and not page.errors
 
 
 def test_of_many_charts_those_that_matter_are_drawn_and_any_can_be_added(page, tmp_path):
