@@ -276,6 +276,12 @@ class Recommendation(Message):
     def current_mode(self) -> str | None:
         return self.current.operation_mode if self.current else None
 
+    @property
+    def loss_of_plant(self) -> Alarm | None:
+        """The alarm that the state's sender has lost the plant. A state that is merely old gives a warning."""
+        stale = (alarm for alarm in self.alarms if alarm.code == AlarmCode.STATE_STALE)
+        return next((alarm for alarm in stale if alarm.severity == "critical"), None)
+
     def with_alarms(self, *alarms: Alarm) -> Self:
         """A copy with more alarms, the worst first, and with the status that they call for."""
         ordered = sorted([*self.alarms, *alarms], key=lambda alarm: -SEVERITIES.index(alarm.severity))

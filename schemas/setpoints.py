@@ -35,7 +35,7 @@ class Setpoints(Message):
 
     @classmethod
     def from_plan(cls, station: Station, plan: Recommendation) -> Self:
-        """The plan's first step. With no plan, an empty and expired message that withdraws the earlier ones."""
+        """The plan's first step. With no plan or no plant, an empty and expired message that withdraws the others."""
         now = plan.based_on.state_time
         withdrawn = cls(
             station=plan.station,
@@ -45,7 +45,7 @@ class Setpoints(Message):
             valid_from=now,
             valid_until=now,
         )
-        if not plan.steps:
+        if not plan.steps or plan.loss_of_plant:
             return withdrawn
         step = plan.steps[0]
         mode = station.operation_modes[step.operation_mode]

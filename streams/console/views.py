@@ -47,6 +47,7 @@ def summary(name: str, entry: Entry, now: datetime, stale_after_s: float) -> Vie
         "status": plan and plan.status,
         "attention": next(reason for reason in _ATTENTION if applies[reason]),
         "stale": stale,
+        "stale_reason": plan.loss_of_plant.message if plan and plan.loss_of_plant else None,
         "data_age_s": None if age is None else round(age),
         "operation_mode": plan and plan.current_mode,
         "next_action": action and _action(action),

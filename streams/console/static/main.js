@@ -28,6 +28,7 @@ async function api(path, patience = PATIENCE_MS) {
 }
 
 function stationWarning(row) {
+  if (row.stale_reason) return `■ STALE PLAN. Do not act on it. ${row.stale_reason}`;
   if (row.stale) return `■ STALE PLAN. It rests on a state that is ${duration(1000 * row.data_age_s)} old. Do not act on it.`;
   if (row.status === "no_plan") return `■ NO PLAN. ${row.worst_alarm?.message.replace(/^No plan: (.)/, (_, first) => first.toUpperCase()) ?? ""}`;
   return row.status ? "" : "■ NO DATA. No plan has come for this station; it needs a state and a forecast.";
@@ -96,7 +97,7 @@ function showReport({ summary, view, layout, csv }) {
   byId("home").removeAttribute("href");
   byId("rejected-section").hidden = true;
   setFrame(summary.station, "station", summary.now, "Plan of");
-  setBanner(stationWarning(summary) || "A saved report: it does not update, and its countdowns run from the time of its state.", summary.status !== "no_plan");
+  setBanner(stationWarning(summary) || "A saved report: it does not update, and its countdowns run from the time of its state.", summary.status !== "no_plan" && !summary.stale);
   page = new StationPage(summary.station, async () => new Blob(["\ufeff", csv], { type: "text/csv" }));
   page.update(view, layout);
   page.tick(summary);

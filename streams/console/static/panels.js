@@ -13,7 +13,7 @@ function rememberChanges(memory, plan) {
   for (const [key, change] of memory) if (now - change.at > CHANGE_SHOWN_FOR) memory.delete(key);
 }
 
-function showActions(plan, memory, now) {
+function showActions(plan, memory, { now, stale }) {
   const cards = (plan?.actions ?? []).map((action, index) => {
     const change = memory.get(actionKey(action));
     return html("div", { class: index ? "action" : "action next" },
@@ -27,7 +27,8 @@ function showActions(plan, memory, now) {
       change?.kind === "moved" && html("p", { class: "small" }, change.message));
   });
   const dropped = [...memory.values()].filter((change) => change.kind === "dropped");
-  const idle = plan?.steps.length ? `Nothing to do until ${startTime(plan.steps.at(-1).time, now)}.` : "There is no plan.";
+  let idle = "There is no plan.";
+  if (plan?.steps.length) idle = stale ? "No advice, as the plan is stale." : `Nothing to do until ${startTime(plan.steps.at(-1).time, now)}.`;
   const scrolled = byId("actions").scrollTop;
   show("actions", cards.length ? cards : html("p", {}, idle),
     dropped.map((change) => html("p", { class: "small" }, tag("dropped"), " ", change.message)));

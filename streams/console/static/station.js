@@ -55,7 +55,7 @@ class StationPage {
   }
 
   showAdvice(view, row) {
-    showActions(view.plan, this.changes, row.now);
+    showActions(view.plan, this.changes, row);
     showAlarms(view.plan);
     showHoldTimes(view);
     show("schematic", html("p", { class: "soft" }, "Drawing the station…"));
@@ -79,7 +79,7 @@ class StationPage {
       fact("Data age", row.data_age_s === null ? "–" : duration(1000 * row.data_age_s)),
       energy.length > 0 && fact("Planned energy", energy.join(", ")));
     if (!this.view) return;
-    showActions(this.view.plan, this.changes, row.now);
+    showActions(this.view.plan, this.changes, row);
     showSetpoints(this.view.setpoints, row.now);
   }
 

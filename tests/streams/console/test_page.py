@@ -69,6 +69,14 @@ def test_a_stale_plan_cannot_be_missed(page, planned_site):
     assert not page.errors
 
 
+def test_a_lost_plant_is_named_and_the_page_does_not_say_that_all_is_well(page, tmp_path):
+    plan = small.planned(small.station(), small.state(stale_reason="the heartbeat has stopped"), small.forecast())
+    open_report(page, tmp_path, small.station(), plan)
+    expect(page.get_by_role("alert")).to_contain_text(re.compile("STALE PLAN.*the heartbeat has stopped"))
+    expect(page.locator("#actions")).to_have_text("No advice, as the plan is stale.")
+    expect(page.locator("#setpoints")).to_have_text("None.")
+
+
 def test_markup_in_names_stays_text_behind_a_token(page, planned_site):
     open_console(page, planned_site, planned_site.markup, console_token="sesame")
     page.get_by_label("Access token").fill("sesame")
