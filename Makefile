@@ -16,8 +16,8 @@ demo: .venv/base
 test: .venv/dev
 	$(PYTEST) $(ARGS)
 
-# Every test: also the slow ones, and those on Apache Kafka. Needs Java 17 and Maven.
-test-kafka: .venv/deploy-checks .cache/kafka
+# Every test: also the slow ones, and those on Apache Kafka and node-opcua. Needs Java 17, Maven and Node.js.
+test-kafka: .venv/deploy-checks .cache/kafka .cache/node-opcua
 	$(PYTEST) --everything $(ARGS)
 
 lint: .venv/dev
@@ -56,4 +56,12 @@ pins:
 .cache/kafka: tests/support/pom.xml
 	rm -rf $@ $@.new
 	mvn --quiet --batch-mode --file $< dependency:copy-dependencies -DoutputDirectory=$(CURDIR)/$@.new
+	mv $@.new $@
+
+# The date pins what node-opcua depends on.
+.cache/node-opcua: tests/support/opcua/package.json
+	rm -rf $@ $@.new
+	mkdir -p $@.new
+	cp $< $@.new
+	npm install --prefix $@.new --before 2026-09-10 --ignore-scripts --no-audit --no-fund --loglevel error
 	mv $@.new $@

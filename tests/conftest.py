@@ -26,6 +26,7 @@ def pytest_collection_modifyitems(config, items):
     if config.getoption("--everything"):
         return
     reasons = {"kafka": "needs Java for Apache Kafka; run make test-kafka", "slow": "slow; run make test-kafka"}
+    reasons["node"] = "needs Node.js for node-opcua; run make test-kafka"
     for item in items:
         for marker, reason in reasons.items():
             if item.get_closest_marker(marker):
