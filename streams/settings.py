@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 from typing import Any, Literal, Self
+from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, ValidationError, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -174,6 +175,10 @@ class ConsoleSettings(StationSettings):
 class OpcUaSettings(ServerSettings):
     port: int = Field(8090, ge=0, le=65535, description="The port of /healthz and /readyz.")
     opcua_endpoint: str = Field(pattern=_OPC_TCP, description="The plant's server, like opc.tcp://plant:4840.")
+    opcua_standby_endpoint: str | None = Field(
+        None, pattern=_OPC_TCP, description="A second, redundant server with the same tags."
+    )
+    opcua_timeout_s: float = Field(5, gt=0, le=600, description="How long the plant may take to answer.")
     opcua_username: str | None = Field(None, description="Our user at the plant.")
     opcua_password: SecretStr | None = Field(None, description="That user's password.")
     opcua_password_file: Path | None = Field(None, description="A file that holds that password.")
@@ -182,6 +187,15 @@ class OpcUaSettings(ServerSettings):
     opcua_key_password: SecretStr | None = Field(None, description="The key's password.")
     opcua_key_password_file: Path | None = Field(None, description="A file that holds the key's password.")
     opcua_plant_cert_file: Path | None = Field(None, description="The plant's certificate. No other is accepted.")
+    opcua_standby_cert_file: Path | None = Field(None, description="The second server's, if it has its own.")
+    opcua_security_policy: Literal["Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"] | None = Field(
+        None, description="Towards the plant. The default is the strongest that it offers."
+    )
+    opcua_security_mode: Literal["SignAndEncrypt", "Sign"] = Field("SignAndEncrypt", description="Towards the plant.")
+    opcua_serve_sign_only: bool = Field(False, description="Also let in clients that sign but do not encrypt.")
+    opcua_allow_unencrypted_password: bool = Field(
+        False, description="Allow a login, on either side, over a channel that is not encrypted."
+    )
     opcua_listen: str = Field(
         "opc.tcp://127.0.0.1:4841", pattern=_OPC_TCP, description="Where the setpoints are served."
     )
@@ -195,10 +209,35 @@ class OpcUaSettings(ServerSettings):
     @model_validator(mode="after")
     def _check_opcua_security(self) -> Self:
         certificates = (self.opcua_cert_file, self.opcua_key_file, self.opcua_plant_cert_file)
-        if (any(certificates) or self.opcua_trusted_clients) and not all(certificates):
+        choices = {"opcua_trusted_clients", "opcua_standby_cert_file", "opcua_security_policy", "opcua_security_mode"}
+        if (any(certificates) or self.opcua_serve_sign_only or choices & self.model_fields_set) and not all(
+            certificates
+        ):
             raise InputError(
                 "encryption needs GASTWIN_OPCUA_CERT_FILE, GASTWIN_OPCUA_KEY_FILE and GASTWIN_OPCUA_PLANT_CERT_FILE"
             )
         if bool(self.opcua_serve_username) != bool(self.opcua_serve_password or self.opcua_serve_password_file):
             raise InputError("GASTWIN_OPCUA_SERVE_USERNAME and its password go together")
+        if self.opcua_standby_cert_file and not self.opcua_standby_endpoint:
+            raise InputError("GASTWIN_OPCUA_STANDBY_CERT_FILE needs GASTWIN_OPCUA_STANDBY_ENDPOINT")
+        sends_password = self.opcua_username and (self.opcua_password or self.opcua_password_file)
+        for name, has_login, signs_only in (
+            ("PASSWORD", sends_password, self.opcua_security_mode == "Sign"),
+            ("SERVE_PASSWORD", self.opcua_serve_username, self.opcua_serve_sign_only),
+        ):
+            if has_login and (signs_only or not self.opcua_cert_file) and not self.opcua_allow_unencrypted_password:
+                remedy = "do without sign-only mode" if signs_only else "set the certificates"
+                raise InputError(
+                    f"GASTWIN_OPCUA_{name} would cross a channel that is not encrypted; "
+                    f"{remedy}, or set GASTWIN_OPCUA_ALLOW_UNENCRYPTED_PASSWORD=true"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _check_opcua_ports(self) -> Self:
+        for name in ("opcua_endpoint", "opcua_standby_endpoint", "opcua_listen"):
+            try:
+                _ = urlsplit(getattr(self, name) or "").port
+            except ValueError as error:
+                raise InputError(f"GASTWIN_{name.upper()}: {error}") from None
         return self

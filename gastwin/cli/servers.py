@@ -11,7 +11,7 @@ from gastwin.cli.options import Broker, Host, Prefix, Replay, StationFile, Stati
 from gastwin.cli.output import say
 from schemas.errors import InputError
 from schemas.files import read_station, read_tag_map
-from schemas.tag_map import starter_tag_map
+from schemas.tag_map import STARTER_NAMESPACE, starter_tag_map
 from schemas.writing import write_file, yaml_text
 from streams.logs import configure_logs
 from streams.settings import ConsoleSettings, OpcUaSettings, ServiceSettings
@@ -61,15 +61,20 @@ def console(
 def opcua_init(
     station_file: StationFile,
     output: Annotated[Path, Option("--output", "-o", help="The tag map to write.", metavar="TAGS")],
+    namespace: Annotated[str, Option(help="The namespace of the plant's tags.", metavar="URI")] = STARTER_NAMESPACE,
 ) -> None:
     """Write a starter tag map for a station."""
-    tags = starter_tag_map(read_station(station_file))
+    if not namespace.strip() or namespace.isdigit():
+        raise InputError("--namespace: give the URI, as the server's NamespaceArray lists it")
+    tags = starter_tag_map(read_station(station_file), namespace)
     if output.exists():
         raise InputError(f"{output}: the file exists; choose another --output, or remove it")
-    write_file(
-        output,
-        yaml_text(tags, ["Replace each node_id with the plant's. A value is raw × scale + offset, in its unit."]),
-    )
+    hints = [
+        "Replace each node_id with the plant's. A value is raw × scale + offset, in its unit.",
+        "docs/scada.md shows limit switches, positions in percent, running bits, arrays and valves with no tag.",
+        "If the controller has a value that keeps changing, add it as heartbeat: {node_id: ...}.",
+    ]
+    write_file(output, yaml_text(tags, hints))
     say(f"Wrote {output}.")
 
 
@@ -78,6 +83,7 @@ def opcua_run(
     station_file: StationFile,
     tags: Annotated[Path, Option(help="The tag map.", metavar="FILE")],
     endpoint: Annotated[str | None, flag("opcua_endpoint", "URL", OpcUaSettings)] = None,
+    standby_endpoint: Annotated[str | None, flag("opcua_standby_endpoint", "URL", OpcUaSettings)] = None,
     listen: Annotated[str | None, flag("opcua_listen", "URL", OpcUaSettings)] = None,
     broker: Broker = None,
     port: Annotated[int | None, flag("port", "N", OpcUaSettings)] = None,
@@ -90,9 +96,8 @@ def opcua_run(
     from streams.opcua.bridge import run_bridge
     from streams.web import run_and_exit
 
-    settings = OpcUaSettings.load(
-        opcua_endpoint=endpoint, opcua_listen=listen, broker=broker, port=port, host=host, topic_prefix=topic_prefix
-    )
+    addresses = {"opcua_endpoint": endpoint, "opcua_standby_endpoint": standby_endpoint, "opcua_listen": listen}
+    settings = OpcUaSettings.load(**addresses, broker=broker, port=port, host=host, topic_prefix=topic_prefix)
     station = read_station(station_file)
     configure_logs(settings.log_level)
     run_and_exit(run_bridge(settings, station, read_tag_map(tags, station)))

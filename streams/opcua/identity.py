@@ -1,12 +1,14 @@
 """The bridge's own certificate and the ones it trusts."""
 
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
 from cryptography import x509
-from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import rsa
 
-from schemas.errors import InputError
+from schemas.errors import InputError, quote
 from schemas.files import errors_name
 from streams.settings import OpcUaSettings, read_secret
 
@@ -24,6 +26,18 @@ def read_certificate(path: Path) -> bytes:
             ).public_bytes(_DER)
         except ValueError:
             raise InputError("not a certificate in PEM or DER form") from None
+
+
+def describe(der: bytes) -> str:
+    """A certificate as servers list it: by its subject and SHA-1 thumbprint. Its issuers may follow it."""
+    try:
+        certificate = x509.load_der_x509_certificate(der[: 4 + int.from_bytes(der[2:4])])
+    except ValueError:
+        return "one that cannot be read"
+    start, end = certificate.not_valid_before_utc, certificate.not_valid_after_utc
+    period = "" if start <= datetime.now(UTC) <= end else f", valid only from {start:%Y-%m-%d} to {end:%Y-%m-%d}"
+    thumbprint = certificate.fingerprint(hashes.SHA1()).hex()
+    return f"{quote(certificate.subject.rfc4514_string())} with thumbprint {thumbprint}{period}"
 
 
 @dataclass(frozen=True)
@@ -46,7 +60,12 @@ class Identity:
             except (ValueError, TypeError):
                 raise InputError("not a private key, or GASTWIN_OPCUA_KEY_PASSWORD is wrong") from None
         plain = key.private_bytes(_DER, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-        return cls(read_certificate(settings.opcua_cert_file), plain)
+        certificate = read_certificate(settings.opcua_cert_file)
+        if not isinstance(key, rsa.RSAPrivateKey):
+            raise InputError(f"{settings.opcua_key_file}: the security policies need an RSA key")
+        if x509.load_der_x509_certificate(certificate).public_key() != key.public_key():
+            raise InputError(f"{settings.opcua_key_file}: not the key of {settings.opcua_cert_file}")
+        return cls(certificate, plain)
 
     @property
     def application_uri(self) -> str:

@@ -1,122 +1,138 @@
-"""The client side. It subscribes and reads, and has no code that writes to the plant."""
+"""Reading one of the plant's servers, and judging whether its values are alive.
+
+Every value is asked for anew each time. A subscription would save traffic, but a lost one looks like a quiet plant.
+"""
 
 import asyncio
-import contextlib
 import logging
+import time
 from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any, NoReturn
 
-from asyncua import Client, ua
-from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
-from asyncua.ua.uaerrors import UaError
+from asyncua import ua
 
-from schemas.errors import InputError
-from schemas.state import State
 from schemas.station import Station
 from schemas.tag_map import TagMap
-from streams.opcua.identity import Identity, read_certificate
-from streams.opcua.readings import Readings
-from streams.settings import OpcUaSettings, read_secret
+from streams.opcua.heartbeat import Heartbeat
+from streams.opcua.node_ids import NodeIds
+from streams.opcua.readings import Reading, read
+from streams.opcua.security import LoginRefusalError, RefusalError
+from streams.opcua.session import Session
+from streams.opcua.signals import Signals, Unreadable
 
 log = logging.getLogger(__name__)
 
+_READ_SECONDS, _HASTY_READ_SECONDS = 1, 0.17
 _RETRY_SECONDS = 2
-_PUBLISHING_MS = 200
-_FIRST_VALUES_SECONDS = 5
-_REFUSALS = (
-    ua.StatusCodes.BadUserAccessDenied,
-    ua.StatusCodes.BadIdentityTokenRejected,
-    ua.StatusCodes.BadIdentityTokenInvalid,
-)
+# A wrong password that is tried often may lock the account.
+_LOGIN_RETRY_SECONDS = 30
+_NO_DATA_LEVEL, _HEALTHY_LEVEL = 1, 200
+_ABOUT_SERVER = [
+    ua.NodeId.from_string(f"i={number}")
+    for number in (
+        ua.ObjectIds.Server_NamespaceArray,
+        ua.ObjectIds.Server_ServerStatus_State,
+        ua.ObjectIds.Server_ServiceLevel,
+    )
+]
 
 
 class PlantLink:
-    def __init__(self, settings: OpcUaSettings, identity: Identity | None, station: Station, tags: TagMap) -> None:
-        self._settings, self._identity, self._tags = settings, identity, tags
-        self._password = read_secret(settings.opcua_password, settings.opcua_password_file)
-        self._plant_certificate = settings.opcua_plant_cert_file and read_certificate(settings.opcua_plant_cert_file)
-        self._readings = Readings(station, tags)
-        self._spellings: dict[ua.NodeId, list[str]] = {}
-        self._subscription_lost = False
-        self.connected = False
+    """With neither a reading nor a fault, it is still starting."""
 
-    async def run(self, publish: Callable[[State], None]) -> NoReturn:
-        """While the plant is away nothing is published, so that the worker sees the silence."""
-        reported, has_worked = None, False
+    def __init__(self, url: str, session: Session, station: Station, tags: TagMap) -> None:
+        self.url, self._session, self._station, self._tags = url, session, station, tags
+        self._nodes = NodeIds(list(dict.fromkeys(tag.node_id for tag in tags.tags())))
+        self._missing: list[str] = []
+        self.reading: Reading | None = None
+        """The newest, while the server is alive. It may have too little good data."""
+        self.fault: str | None = None
+        self.degraded = False
+        """By the server's own account."""
+        self.login_refused = False
+
+    async def run(self, on_change: Callable[[], None]) -> NoReturn:
+        try:
+            while True:
+                error = await self._until_failure(on_change)
+                self._session.hang_up()
+                self.login_refused = isinstance(error, LoginRefusalError)
+                reason = "no answer in time" if isinstance(error, TimeoutError) else str(error) or type(error).__name__
+                if isinstance(error, RefusalError):
+                    self._report(None, reason, "plant connection refused")
+                else:
+                    self._report(None, f"the server is not reachable ({reason})", "plant not reachable")
+                on_change()
+                await asyncio.sleep(_LOGIN_RETRY_SECONDS if self.login_refused else _RETRY_SECONDS)
+        finally:
+            await self._session.close()
+
+    async def _until_failure(self, on_change: Callable[[], None]) -> Exception:
+        try:
+            await self._session.open()
+        except Exception as error:
+            return error
+        self.login_refused = False
+        heartbeat = self._tags.heartbeat and Heartbeat(self._tags.heartbeat, time.monotonic())
         while True:
-            client = Client(self._settings.opcua_endpoint)
+            period = min(self._tags.interval_s, _HASTY_READ_SECONDS if heartbeat and heartbeat.late else _READ_SECONDS)
+            started, stamp = time.monotonic(), datetime.now(UTC)
             try:
-                await self._connect(client)
-                reported, has_worked, self.connected = None, True, True
-                log.info("plant connected")
-                while not self._subscription_lost:
-                    await client.check_connection()
-                    publish(self._readings.state(datetime.now(UTC)))
-                    await asyncio.sleep(self._tags.interval_s)
-                raise ConnectionError("the plant ended the subscription")
+                signals, fault = await self._read(period)
             except Exception as error:
-                if getattr(error, "code", None) in _REFUSALS and not has_worked:
-                    raise InputError(
-                        "the plant's OPC UA server refused the user name, password or certificate"
-                    ) from None
-                if reported != (reason := str(error) or type(error).__name__):
-                    log.warning("plant not reachable", extra={"reason": (reported := reason)})
-            finally:
-                self.connected = False
-                with contextlib.suppress(Exception):
-                    await asyncio.wait_for(client.disconnect(), _RETRY_SECONDS)
-            await asyncio.sleep(_RETRY_SECONDS)
+                return error
+            if heartbeat:
+                heartbeat.watch(signals, time.monotonic())
+            if fault := fault or (heartbeat.fault if heartbeat else None):
+                self._report(None, fault)
+            elif not heartbeat or heartbeat.seen:
+                reading = read(self._station, self._tags, signals, stamp)
+                self._report(reading, reading.shortfall)
+            on_change()
+            await asyncio.sleep(started + period - time.monotonic())
 
-    def datachange_notification(self, node: Any, value: object, data: Any) -> None:
-        status = data.monitored_item.Value.StatusCode
-        for spelling in self._spellings.get(node.nodeid, ()):
-            self._readings.raw[spelling] = value if status is None or status.is_good() else None
+    async def _read(self, max_age_s: float) -> tuple[Signals, str | None]:
+        """The signals, and the server's fault if it states one."""
+        nodes = self._nodes
+        while True:
+            values = await self._session.read([*nodes.found.values(), *_ABOUT_SERVER], max_age_s)
+            *raw, namespaces, state, level = map(_plain, values)
+            if not isinstance(namespaces, list):
+                raise ua.UaError("it does not list its namespaces")
+            if namespaces == nodes.namespaces:
+                break
+            nodes.resolve(namespaces)
+        by_id: dict[str, object] = dict(zip(nodes.found, raw, strict=True)) | nodes.unknown
+        absent = Unreadable("BadNodeIdUnknown")
+        missing = [name for name, value in by_id.items() if name in nodes.unknown or value == absent]
+        if missing and missing != self._missing:
+            facts = {"node_ids": missing, "endpoint": self.url, "namespaces": namespaces}
+            log.warning("tags not found; they count as missing", extra=facts)
+        self._missing, self.degraded = missing, isinstance(level, int) and level < _HEALTHY_LEVEL
+        return Signals(by_id), _server_fault(state, level)
 
-    def status_change_notification(self, _: Any) -> None:
-        self._subscription_lost = True
-
-    async def _connect(self, client: Client) -> None:
-        if self._identity and self._plant_certificate:
-            client.application_uri = self._identity.application_uri
-            ours = self._identity.certificate, self._identity.key
-            await client.set_security(SecurityPolicyBasic256Sha256, *ours, server_certificate=self._plant_certificate)
-        if self._settings.opcua_username:
-            client.set_user(self._settings.opcua_username)
-            client.set_password(self._password or "")
-        await client.connect()
-
-        raw, namespaces = self._readings.raw, await client.get_namespace_array()
-        raw.clear()
-        self._spellings, self._subscription_lost = {}, False
-        wanted = dict.fromkeys(tag.node_id for tag in self._tags.tags())
-        for spelling in wanted:
-            if node_id := _resolved(spelling, namespaces):
-                self._spellings.setdefault(node_id, []).append(spelling)
-        subscription = await client.create_subscription(_PUBLISHING_MS, self)
-        results: Any = await subscription.subscribe_data_change(
-            [client.get_node(node_id) for node_id in self._spellings]
-        )
-        found = {
-            s
-            for spellings, result in zip(self._spellings.values(), results, strict=True)
-            if isinstance(result, int)
-            for s in spellings
-        }
-        if missing := [spelling for spelling in wanted if spelling not in found]:
-            log.warning("tags not found; they count as missing", extra={"node_ids": missing})
-        deadline = asyncio.get_running_loop().time() + _FIRST_VALUES_SECONDS
-        while not found <= raw.keys() and asyncio.get_running_loop().time() < deadline:  # noqa: ASYNC110 (brief, and once)
-            await asyncio.sleep(_PUBLISHING_MS / 1000)
+    def _report(self, reading: Reading | None, fault: str | None, event: str = "plant data not usable") -> None:
+        if fault and fault != self.fault:
+            examples = [each.message for each in reading.state.signal_faults[:3]] if reading else None
+            facts = {"reason": fault, "endpoint": self.url} | ({"examples": examples} if examples else {})
+            log.warning(event, extra=facts)
+        elif not fault and (self.fault or not self.reading):
+            log.info("plant connected", extra={"endpoint": self.url})
+        self.reading, self.fault = reading, fault
 
 
-def _resolved(spelling: str, namespaces: list[str]) -> ua.NodeId | None:
-    if spelling.startswith("nsu="):
-        uri, _, identifier = spelling.removeprefix("nsu=").partition(";")
-        if uri not in namespaces:
-            return None
-        spelling = f"ns={namespaces.index(uri)};{identifier}"
-    try:
-        return ua.NodeId.from_string(spelling)
-    except UaError:
-        return None
+def _plain(data: ua.DataValue) -> Any:
+    if data.StatusCode is not None and not data.StatusCode.is_good():
+        # The lower half holds flags, such as for a limit.
+        return Unreadable(ua.StatusCode(ua.UInt32(data.StatusCode.value & 0xFFFF0000)).name)
+    value = data.Value.Value if data.Value else None
+    return value.Text if isinstance(value, ua.LocalizedText) else value
+
+
+def _server_fault(state: object, level: object) -> str | None:
+    if state != ua.ServerState.Running:
+        names = {known.value: known.name for known in ua.ServerState}
+        name = names.get(state, state) if isinstance(state, int) else getattr(state, "status", "not known")
+        return f"the server's state is {name}"
+    return "the server's service level says that it has no data" if level == _NO_DATA_LEVEL else None

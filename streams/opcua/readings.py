@@ -1,72 +1,105 @@
-"""From the plant's raw values to a state."""
+"""From the plant's signals to a state."""
 
-import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
+from typing import TypeVar
 
-from schemas.forecast import HIGHEST_FLOW
-from schemas.state import State, UnitId
+from schemas.state import LONGEST_REMARK, SignalFault, State, UnitId
 from schemas.station import Station
-from schemas.tag_map import AnalogTag, PositionTag, TagMap
+from schemas.tag_map import TagMap
+from schemas.tags import FlowTag, PressureTag, tags_of
 from schemas.units import UnitsOfMeasure
+from streams.opcua.positions import possible_settings, settled
+from streams.opcua.signals import SignalError, Signals, UnknownWordError
+
+T = TypeVar("T")
 
 
-class Readings:
-    def __init__(self, station: Station, tags: TagMap) -> None:
-        self._station, self._tags = station, tags
-        self.raw: dict[str, object] = {}
-        """By node id. A value of bad or uncertain quality is None."""
-        self._tripped: set[UnitId] = set()
+@dataclass(frozen=True)
+class Reading:
+    state: State
+    """Without trips, which depend on earlier readings."""
+    trips: dict[UnitId, bool]
+    """Only what the signals establish."""
+    trip_faults: dict[UnitId, str]
+    shortfall: str | None
+    """Set if there is too little good data to plan on."""
 
-    def state(self, time: datetime) -> State:
-        tags, mass = self._tags, self._station.gas.kg_per_s_per_flow
-        pressures = {
-            name: None if (value := self._scaled(tag)) is None else UnitsOfMeasure(pressure=tag.unit).to_bar(value)
-            for name, tag in tags.pressures.items()
+
+def read(station: Station, tags: TagMap, signals: Signals, time: datetime) -> Reading:
+    faults: list[SignalFault] = []
+
+    def attempt(what: str, name: str, take: Callable[[], T]) -> T | None:
+        try:
+            return take()
+        except SignalError as error:
+            # The planner itself warns if it cannot do without the value.
+            message = f"The {what} {name} is not known: {error}."[:LONGEST_REMARK]
+            faults.append(SignalFault(message=message, element=name, severity="info"))
+            return None
+
+    def measure(tag: PressureTag | FlowTag) -> float:
+        if isinstance(tag, PressureTag):
+            return UnitsOfMeasure(pressure=tag.unit).to_bar(signals.number(tag))
+        return UnitsOfMeasure(flow=tag.unit).to_normal_flow(signals.number(tag), station.gas.kg_per_s_per_flow)
+
+    def meters(what: str, group: Mapping[str, PressureTag | FlowTag]) -> dict[str, float | None]:
+        return {name: attempt(what, name, partial(measure, tag)) for name, tag in group.items()}
+
+    pressures = meters("pressure at", tags.pressures)
+    flows, inflows = meters("flow through", tags.flows), meters("inflow at", tags.inflows)
+    elements, regulators = (
+        {
+            name: attempt("position of", name, partial(possible_settings, position, arcs[name], signals))
+            for name, position in positions.items()
         }
-        flows, inflows = (
-            {
-                name: None
-                if (value := self._scaled(tag)) is None
-                else UnitsOfMeasure(flow=tag.unit).to_normal_flow(value, mass)
-                for name, tag in group.items()
-            }
-            for group in (tags.flows, tags.inflows)
-        )
-        regulators = {name: self._position(tag) for name, tag in tags.regulators.items()}
-        for trip in tags.tripped_units:
-            unit, raw = UnitId(compressor_station=trip.compressor_station, unit=trip.unit), self.raw.get(trip.node_id)
-            # While its signal is bad, a unit stays as it was last seen: a trip must not be forgotten.
-            if raw is not None:
-                (self._tripped.discard if _spelled(raw) in ("0", "false", "") else self._tripped.add)(unit)
-        return State.parse(
-            {
-                "station": self._station.id,
-                "time": time,
-                "elements": {name: self._position(tag) for name, tag in tags.elements.items()},
-                "regulators": {
-                    name: s if s in self._station.regulators[name].settings else None for name, s in regulators.items()
-                },
-                "pressures": pressures,
-                "flows": flows,
-                "inflows": inflows,
-                "tripped_units": sorted(self._tripped, key=str),
-            }
-        )
-
-    def _scaled(self, tag: AnalogTag) -> float | None:
-        raw = self.raw.get(tag.node_id)
-        if isinstance(raw, bool) or not isinstance(raw, int | float):
-            return None
-        value = raw * tag.scale + tag.offset
-        # PLCs mark a failed sensor with NaN or the largest float.
-        return value if math.isfinite(value) and abs(value) <= 1000 * HIGHEST_FLOW else None
-
-    def _position(self, tag: PositionTag) -> str | None:
-        if (raw := self.raw.get(tag.node_id)) is None:
-            return None
-        text = _spelled(raw)
-        return tag.values.get(text, text if text.isprintable() and 0 < len(text) <= 200 else None)
+        for positions, arcs in ((tags.elements, station.switched_elements), (tags.regulators, station.regulators))
+    )
+    trips, trip_faults = _trips(tags, signals)
+    state = State.parse(
+        {
+            "station": station.id,
+            "time": time,
+            "elements": settled(station, elements),
+            "regulators": {name: settings and min(settings) for name, settings in regulators.items()},
+            "pressures": pressures,
+            "flows": flows,
+            "inflows": inflows,
+        }
+    )
+    positions, controls = (
+        [found[name] for name, position in entries.items() if tags_of(position)]
+        for found, entries in ((elements, tags.elements), (regulators, tags.regulators))
+    )
+    everything: list[object] = [*pressures.values(), *flows.values(), *inflows.values(), *positions, *controls]
+    everything += map(trips.get, trips.keys() | trip_faults.keys())
+    groups: dict[str, Collection[object]]
+    groups = {"signals": everything, "pressures": pressures.values(), "positions": positions}
+    shortfall = _shortfall(groups, tags.min_good_share)
+    return Reading(state.model_copy(update={"signal_faults": faults}), trips, trip_faults, shortfall)
 
 
-def _spelled(raw: object) -> str:
-    return str(int(raw)) if isinstance(raw, int) or (isinstance(raw, float) and raw.is_integer()) else str(raw).strip()
+def _trips(tags: TagMap, signals: Signals) -> tuple[dict[UnitId, bool], dict[UnitId, str]]:
+    """A unit may have several signals. Any one trips it, and it takes all of them to clear it."""
+    trips: dict[UnitId, bool] = {}
+    faults: dict[UnitId, str] = {}
+    for tag in tags.tripped_units:
+        unit = tag.unit_id
+        try:
+            trips[unit] = signals.bit(tag) or trips.get(unit, False)
+        except SignalError as error:
+            faults[unit] = str(error)
+            # Some controllers give a trip's cause as text.
+            if isinstance(error, UnknownWordError):
+                trips[unit] = True
+    return {unit: tripped for unit, tripped in trips.items() if tripped or unit not in faults}, faults
+
+
+def _shortfall(groups: Mapping[str, Collection[object]], share: float) -> str | None:
+    for name, values in groups.items():
+        good = sum(value is not None for value in values)
+        if good < share * len(values) or (name == "signals" and not good):
+            return f"only {good} of {len(values)} {name} are usable"
+    return None

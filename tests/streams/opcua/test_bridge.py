@@ -1,222 +1,76 @@
-"""`gastwin opcua` between a real asyncua server, the embedded broker and a real client."""
+"""States in and setpoints out, with each stack as the plant and as the client."""
 
-import asyncio
-import json
-from contextlib import ExitStack
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 
 import pytest
-from asyncua import Client, Server, ua
-from asyncua.crypto.cert_gen import setup_self_signed_certificate
-from asyncua.crypto.permission_rules import User, UserRole
-from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
-from cryptography.x509.oid import ExtendedKeyUsageOID
+from asyncua.client.ua_session import UaSession
 
-from gastwin.demo.processes import server
 from schemas.errors import InputError
-from schemas.files import read_data, read_tag_map
-from schemas.setpoints import Setpoints
-from streams.client import Reader, Sender
-from streams.embedded import embedded_broker
-from streams.opcua.setpoint_server import SetpointClock
-from streams.settings import KafkaSettings
-from tests.support import small
-from tests.support.cli import gastwin
-from tests.support.ports import free_port
-
-RAW = {"north.pressure": 5900.0, "south.pressure": 60.0, "suction.pressure": 60.0, "hall.flow": 0.0}
-RAW |= {"north.inflow": 600.0, "south.inflow": -600.0, "tie.position": 1, "hall.position": 0, "hall.u1.tripped": True}
+from streams.opcua.session import Session
+from streams.settings import OpcUaSettings
+from tests.support.opcua.rig import OUTLET
+from tests.support.opcua.station import RAW, U1, tag, tag_data
 
 
-def free_endpoint():
-    return f"opc.tcp://127.0.0.1:{free_port()}"
+def test_states_come_in_through_bad_quality_and_a_restart_and_setpoints_go_out_until_they_expire(rig):
+    plant = rig.plant({name: value for name, value in RAW.items() if name != "trip2"} | {"trip1": True})
+    bridge = rig.bridge()
+    state = rig.state()
+    assert state["pressures"]["north"] == pytest.approx(60.01325) and state["inflows"]["south"] == -600
+    assert state["elements"] == {"tie": "open", "hall": "closed"} and state["tripped_units"] == [U1]
+    assert bridge.events("tags not found; they count as missing")[0]["node_ids"] == ["ns=2;s=trip2"]
+
+    plant.set("BadSensorFailure", PT3=0.0)
+    rig.state(lambda state: state["pressures"]["south"] is None)
+    plant("stop")
+    bridge.wait_for("plant not reachable")
+    rig.plant()
+    rig.state(lambda state: state["pressures"]["south"] == 60)
+
+    assert rig.quality() == "BadWaitingForInitialData"
+    rig.advise()
+    rig.await_quality("Good")
+    bar, flow = {"unit": [4342098, "bar"], "range": [0, 85]}, {"unit": [-1, "1000 m³/h"], "range": [0, 4000]}
+    assert rig.read(OUTLET, write=80.0) == [{"value": 70, "status": "Good", "written": False} | bar]
+    released = {"operation_mode": "first", "status": "ok", "elements/hall/setting": "first"}
+    released |= {"elements/hall/inlet_pressure": 60, "elements/hall/flow": 600}
+    assert [each["value"] for each in rig.read(*(f"small/{path}" for path in released))] == [*released.values()]
+    times = rig.read("small/state_time", "small/valid_from", "small/valid_until")
+    start, since, until = (datetime.fromisoformat(str(each["value"])) for each in times)
+    assert (since, (until - start).total_seconds()) == (start, 600)
+    fields = ("control", "inlet_pressure_min", "outlet_pressure_max", "flow_max")
+    assert rig.read(*(f"small/elements/hall/{field}" for field in fields)) == [
+        {"value": value, "status": "Good"} | unit
+        for value, unit in (("outlet_pressure", {}), (45, bar), (80, bar), (900, flow))
+    ]
+    idle = rig.read(*(f"small/elements/gate/{field}" for field in ("setting", *fields)))
+    assert [(each["value"], each["status"]) for each in idle] == [("closed", "Good"), *[(None, "BadNoData")] * 4]
+    rig.advise(seconds=1)
+    rig.await_quality("BadOutOfService")
 
 
-async def eventually(condition):
-    async with asyncio.timeout(90):
-        while not (result := await condition()):  # noqa: ASYNC110 (other processes send no event)
-            await asyncio.sleep(0.1)
-    return result
+def test_dead_data_behind_a_live_server_makes_the_station_stale_and_its_setpoints_bad(rig):
+    rig.write_tags(tag_data(heartbeat=tag("beat", timeout_s=1)))
+    plant = rig.plant(RAW | {"beat": "clock"})
+    rig.bridge()
+    for fail, mend, words in (
+        (lambda: plant.set("BadCommunicationError", **RAW), lambda: plant.set(**RAW), "0 of 10 signals"),
+        (lambda: plant("state", name="Failed"), lambda: plant("state", name="Running"), "state is Failed"),
+        (lambda: plant.set(beat=7), lambda: plant.set(beat="clock"), "heartbeat has stood still"),
+    ):
+        rig.fresh_state()
+        assert rig.quality() != "Good"
+        rig.advise()
+        rig.await_quality("Good")
+        fail()
+        assert words in rig.state(lambda state: state["stale_reason"])["stale_reason"]
+        assert not rig.states(0.6)
+        assert rig.quality() == "BadNoCommunication"
+        mend()
 
 
-def setpoints(start, seconds, **fields):
-    hall = {"setting": "first", "inlet_pressure": 60, "outlet_pressure": 70, "flow": 600}
-    times = dict.fromkeys(("state_time", "forecast_issued_at", "valid_from"), start) | {
-        "valid_until": start + timedelta(seconds=seconds)
-    }
-    return Setpoints.parse(
-        {"station": "small", "status": "ok", "operation_mode": "first", "compressor_stations": {"hall": hall}}
-        | times
-        | fields
-    )
-
-
-class Rig(ExitStack):
-    def __init__(self, folder):
-        super().__init__()
-        self.folder, self.endpoint, self.listen = folder, free_endpoint(), free_endpoint()
-        self.settings = KafkaSettings(broker=self.enter_context(embedded_broker()))
-        self.sender = self.enter_context(Sender(self.settings))
-        for topic in ("states", "setpoints"):
-            self.sender.send(f"gastwin.{topic}", "other", b"{}")
-        self.reader = self.enter_context(Reader(self.settings, ["gastwin.states"]))
-        (folder / "station.json").write_text(json.dumps(small.station_data()))
-        gastwin("opcua", "init", folder / "station.json", "-o", folder / "starter.yaml")
-        tags = read_data(folder / "starter.yaml") | {"interval_s": 0.2}
-        tags["pressures"]["north"] |= {"unit": "barg", "scale": 0.01}
-        (folder / "tags.json").write_text(json.dumps(tags))
-        self.command = ["opcua", "run", str(folder / "station.json"), "--tags", str(folder / "tags.json")]
-        self.variables = {
-            "broker": self.settings.broker,
-            "opcua_endpoint": self.endpoint,
-            "opcua_listen": self.listen,
-            "port": "0",
-        }
-
-    async def plant(self, secure=False):
-        class Door:
-            def get_user(self, _, username=None, password=None, certificate=None):
-                return (
-                    User(role=UserRole.User) if not secure or (username, password) == ("twin", "plant-secret") else None
-                )
-
-        plant = Server(user_manager=Door())
-        await plant.init()
-        plant.set_endpoint(self.endpoint)
-        plant.set_security_policy(
-            [ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt if secure else ua.SecurityPolicyType.NoSecurity]
-        )
-        if secure:
-            await plant.set_application_uri("urn:plant")
-            await plant.load_certificate(self.folder / "plant.der")
-            await plant.load_private_key(self.folder / "plant.pem")
-        await plant.register_namespace("urn:plant:tags")
-        for name, value in RAW.items():
-            await plant.nodes.objects.add_variable(f"ns=2;s=small.{name}", f"2:{name}", value)
-        await plant.start()
-        return plant
-
-    async def bridge(self, **variables):
-        bridge = self.enter_context(server(self.command, self.variables | variables, self.folder))
-        await asyncio.to_thread(bridge.wait_for, "listening")
-        return bridge
-
-    async def state(self, where=lambda state: True):
-        async def arrived():
-            messages = await asyncio.to_thread(lambda: list(self.reader.poll(0.2)))
-            return [
-                state for message in messages if message.key == "small" and where(state := json.loads(message.value))
-            ]
-
-        return (await eventually(arrived))[-1]
-
-
-@pytest.fixture
-def rig(tmp_path):
-    with Rig(tmp_path) as rig:
-        yield rig
-
-
-def test_states_come_in_through_bad_quality_and_a_lost_connection_and_setpoints_go_out_until_they_expire(rig):
-    async def scenario():
-        plant = await rig.plant()
-        bridge = await rig.bridge()
-        state = await rig.state()
-        assert state["pressures"]["north"] == pytest.approx(60.01325) and state["inflows"]["south"] == -600
-        assert state["elements"] == {"tie": "open", "hall": "closed"}
-        assert state["tripped_units"] == [{"compressor_station": "hall", "unit": "u1"}]
-        assert bridge.events("tags not found; they count as missing")[0]["node_ids"] == ["ns=2;s=small.hall.u2.tripped"]
-
-        bad = ua.DataValue(ua.Variant(0.0), ua.StatusCode(ua.StatusCodes.BadSensorFailure))
-        await plant.write_attribute_value(ua.NodeId.from_string("ns=2;s=small.south.pressure"), bad)
-        await rig.state(lambda state: state["pressures"]["south"] is None)
-        await plant.stop()
-        await asyncio.to_thread(bridge.wait_for, "plant not reachable")
-        plant = await rig.plant()
-        await rig.state(lambda state: state["pressures"]["south"] == 60)
-
-        async with Client(rig.listen) as client:
-            outlet = client.get_node("ns=2;s=small/elements/hall/outlet_pressure")
-
-            async def quality(name):
-                return (await outlet.read_data_value(raise_on_bad_status=False)).StatusCode.name == name
-
-            assert await quality("BadWaitingForInitialData")
-            rig.sender.send("gastwin.setpoints", "small", setpoints(datetime.now(UTC), 6).to_json().encode())
-            await eventually(lambda: quality("Good"))
-            assert await outlet.read_value() == 70
-            with pytest.raises(ua.UaStatusCodeError):
-                await outlet.write_value(80.0)
-            await eventually(lambda: quality("BadOutOfService"))
-        assert {name: await plant.get_node(f"ns=2;s=small.{name}").read_value() for name in RAW} == RAW
-        await plant.stop()
-
-    asyncio.run(scenario())
-
-
-def test_certificates_and_logins_work_on_both_sides(rig):
-    folder = rig.folder
-
-    async def connect(name, password):
-        client = Client(rig.listen)
-        client.application_uri = f"urn:{name}"
-        await client.set_security(
-            SecurityPolicyBasic256Sha256,
-            folder / f"{name}.der",
-            folder / f"{name}.pem",
-            server_certificate=folder / "bridge.der",
-        )
-        client.set_user("panel")
-        client.set_password(password)
-        async with client:
-            return (await client.get_node("ns=2;s=small/status").read_browse_name()).Name
-
-    async def scenario():
-        uses = [ExtendedKeyUsageOID.CLIENT_AUTH, ExtendedKeyUsageOID.SERVER_AUTH]
-        for name in ("plant", "bridge", "panel"):
-            await setup_self_signed_certificate(
-                folder / f"{name}.pem", folder / f"{name}.der", f"urn:{name}", "localhost", uses, {}
-            )
-        (folder / "trusted").mkdir()
-        (folder / "trusted" / "panel.der").write_bytes((folder / "panel.der").read_bytes())
-        files = {
-            "cert_file": "bridge.der",
-            "key_file": "bridge.pem",
-            "plant_cert_file": "plant.der",
-            "trusted_clients": "trusted",
-        }
-        variables = {f"opcua_{name}": str(folder / path) for name, path in files.items()}
-        variables |= {"opcua_username": "twin", "opcua_serve_username": "panel", "opcua_serve_password": "panel-secret"}
-        plant = await rig.plant(secure=True)
-        refused = await asyncio.to_thread(
-            gastwin, *rig.command, status=2, **rig.variables, **variables, opcua_password="wrong"
-        )
-        assert "refused the user name" in refused.stderr
-        bridge = await rig.bridge(**variables, opcua_password="plant-secret")
-        assert (await rig.state())["pressures"]["south"] == 60
-        assert await connect("panel", "panel-secret") == "status"
-        for name, password in (("panel", "wrong"), ("plant", "panel-secret")):
-            with pytest.raises(ua.UaStatusCodeError):
-                await connect(name, password)
-        assert "-secret" not in bridge.log.read_text()
-        await plant.stop()
-
-    asyncio.run(scenario())
-
-
-def test_setpoints_for_a_coming_switch_wait_and_no_plan_withdraws_them_all():
-    clock, now = SetpointClock(), setpoints(small.at(0), 1800)
-    coming = setpoints(small.at(5), 1800, valid_from=small.at(15), operation_mode="both")
-    clock.receive(now, small.at(0))
-    clock.receive(coming, small.at(5))
-    assert [clock.in_force(small.at(minute)) for minute in (14, 15, 35)] == [now, coming, None]
-    clock.receive(setpoints(small.at(6), 0, status="no_plan", operation_mode=None), small.at(6))
-    assert clock.in_force(small.at(7)) is None
-
-
-def test_a_tag_for_an_unknown_node_is_named(tmp_path):
-    (path := tmp_path / "tags.json").write_text(
-        json.dumps({"station": "small", "pressures": {"nort": {"node_id": "ns=2;i=1"}}})
-    )
-    with pytest.raises(InputError, match=r"tags\.json: pressures.*nort.*north"):
-        read_tag_map(path, small.station())
+def test_an_asyncua_without_a_member_that_is_needed_is_refused_at_the_start(monkeypatch):
+    settings = OpcUaSettings.load(broker="localhost:9092", opcua_endpoint="opc.tcp://127.0.0.1:4840")
+    monkeypatch.delattr(UaSession, "rebind_authentication_token")
+    with pytest.raises(InputError, match=r"rebind_authentication_token, which asyncua 2\."):
+        Session(settings, None, settings.opcua_endpoint, None)
