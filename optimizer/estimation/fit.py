@@ -1,15 +1,13 @@
 """Weighted least squares on the station's equations, made robust by the largest-normalised-residual test."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
 
 from optimizer.estimation.equations import Equations
-from optimizer.station.unknowns import Rows
+from optimizer.station.unknowns import Rows, factorised
 from schemas.gas import Array
 
 SUSPECT = 5.0
@@ -23,7 +21,7 @@ _LEAST_REDUNDANCY = 1e-4
 @dataclass(frozen=True)
 class Fit:
     values: Array
-    _factor: Any
+    _solve: Callable[[Array], Array]
     _residuals: Array
     """Per value: its reading less the fit, or NaN."""
     _weights: Array
@@ -31,7 +29,7 @@ class Fit:
     @cached_property
     def sigmas(self) -> Array:
         """The uncertainty of each value."""
-        sigmas: Array = np.sqrt(np.maximum(np.diag(self._factor.solve(np.eye(len(self.values)))), 0))
+        sigmas: Array = np.sqrt(np.maximum(np.diag(self._solve(np.eye(len(self.values)))), 0))
         return sigmas
 
     @cached_property
@@ -64,10 +62,10 @@ def fit(
     for iteration in range(_MOST_ITERATIONS):
         rows = Rows.stacked(equations.at(values, gas_has_chosen=iteration > 0 or start is not None), readings)
         jacobian = rows.matrix(len(values))
-        factor = splu(csc_array(jacobian.T @ jacobian), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
-        step = -factor.solve(jacobian.T @ rows.residuals(values))
+        solve = factorised(jacobian.T @ jacobian, symmetric=True)
+        step = -solve(jacobian.T @ rows.residuals(values))
         # The weights move with the flows, which can make full steps swing.
         values += step if iteration < _MOST_ITERATIONS // 4 else step / 2
         if np.abs(step / sigmas).max() < _CONVERGED:
             break
-    return Fit(values, factor, measured - values, weights)
+    return Fit(values, solve, measured - values, weights)

@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.linalg import splu
 
 from optimizer.station.elements import pipe
 from optimizer.station.linearisation import Linearisation
 from optimizer.station.network import Network
 from optimizer.station.snapshots import inflows_at
 from optimizer.station.solution import Point
-from optimizer.station.unknowns import Rows, Unknowns
+from optimizer.station.unknowns import Rows, Unknowns, factorised
 from schemas.gas import Array
 
 _MOST_ITERATIONS = 8
@@ -70,7 +69,7 @@ def coast(
                 pipe.storage(gas, network.volume, ends[:2], tangent=True), gas_before, length
             )
             rows = Rows.stacked(balance, unknowns.drops(network.passive, drop, 0), continuity, switching)
-            values = splu(rows.matrix(unknowns.size)).solve(-rows.constants)
+            values = factorised(rows.matrix(unknowns.size))(-rows.constants)
             values[unknowns.pressures] = values[unknowns.pressures].clip(
                 np.maximum(before / 3, _LOWEST_BAR), 2 * before + 10
             )

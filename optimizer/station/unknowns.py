@@ -1,13 +1,19 @@
 """A station's values at one time as one vector, and its laws as sparse rows over that."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
 
 from optimizer.station.network import Indices, Network
 from schemas.gas import Array
+
+_MOST_DENSE = 100
 
 
 @dataclass(frozen=True)
@@ -22,18 +28,20 @@ class Rows:
     @classmethod
     def dense(cls, columns: Any, coefficients: Any, constants: Any) -> "Rows":
         """`columns` and `coefficients` have one row per term, and one column per equation."""
-        columns, coefficients = np.broadcast_arrays(columns, coefficients)
-        rows = np.tile(np.arange(columns.shape[1]), len(columns))
-        return cls(rows, columns.ravel(), coefficients.ravel(), np.zeros(columns.shape[1]) + constants)
+        columns = np.asarray(columns)
+        zeros, count = np.zeros(columns.shape), columns.shape[1]
+        rows = np.arange(columns.size) % max(count, 1)
+        return cls(rows, columns.ravel(), (zeros + coefficients).ravel(), zeros[0] + constants)
 
     @classmethod
     def stacked(cls, *parts: "Rows") -> "Rows":
-        firsts = np.cumsum([0, *(len(part.constants) for part in parts[:-1])])
-        fields = zip(
-            *((p.rows + first, p.columns, p.coefficients, p.constants) for p, first in zip(parts, firsts, strict=True)),
-            strict=True,
+        firsts = accumulate((len(part.constants) for part in parts), initial=0)
+        return cls(
+            np.concatenate([part.rows + first for part, first in zip(parts, firsts, strict=False)]),
+            np.concatenate([part.columns for part in parts]),
+            np.concatenate([part.coefficients for part in parts]),
+            np.concatenate([part.constants for part in parts]),
         )
-        return cls(*map(np.concatenate, fields))
 
     def residuals(self, values: Array) -> Array:
         return self.constants + np.bincount(self.rows, self.coefficients * values[self.columns], len(self.constants))
@@ -41,8 +49,21 @@ class Rows:
     def over(self, sigmas: Array) -> "Rows":
         return Rows(self.rows, self.columns, self.coefficients / sigmas[self.rows], self.constants / sigmas)
 
-    def matrix(self, width: int) -> csc_array:
-        return csc_array((self.coefficients, (self.rows, self.columns)), shape=(len(self.constants), width))
+    def matrix(self, width: int) -> Any:
+        """Dense where it is small: SciPy takes longer to make a sparse one than NumPy to solve that."""
+        shape = len(self.constants), width
+        if width > _MOST_DENSE:
+            return csc_array((self.coefficients, (self.rows, self.columns)), shape=shape)
+        return np.bincount(self.rows * width + self.columns, self.coefficients, shape[0] * width).reshape(shape)
+
+
+def factorised(matrix: Any, *, symmetric: bool = False) -> Callable[[Array], Array]:
+    """What solves a square system for a right-hand side."""
+    if isinstance(matrix, np.ndarray):
+        return partial(np.linalg.solve, matrix)
+    options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0} if symmetric else {}
+    solve: Callable[[Array], Array] = splu(csc_array(matrix), **options).solve
+    return solve
 
 
 class Unknowns:
