@@ -63,7 +63,7 @@ class _StepByStep:
 
 
 class _OnPipelines:
-    """Customers take their gas, so the limits become bands that may be missed, at no more than their plain price."""
+    """Customers take their gas, so the limits become bands that may be missed."""
 
     def __init__(self, problem: Problem, solution: Solution, basis: Basis | None, stretch: slice, kept: Region) -> None:
         network, demand = problem.network, problem.demand
@@ -80,7 +80,12 @@ class _OnPipelines:
         lowest = np.fmax(demand.pressures_min, np.where(counts, network.pressure_min, np.nan))
         highest = np.fmin(demand.pressures_max, np.where(counts, network.pressure_max, np.nan))
         self.demand = replace(demand, pressures_min=lowest, pressures_max=np.fmax(highest, lowest))
-        problem = replace(problem, pressure_min=np.ones(len(part)), pressure_max=_ROOM * network.pressure_max)
+        problem = replace(
+            problem,
+            pressure_min=np.ones(len(part)),
+            pressure_max=_ROOM * network.pressure_max,
+            shared_costs=problem.costs.with_flows_first(),
+        )
         region, self._solution = Region(modes, network.mode_directions[modes], settings), None
         horizon = Horizon.of(problem, Clock(), elastic=bool(basis and basis.layout.elastic))
         if basis:

@@ -118,7 +118,7 @@ class Problem:
     @cached_property
     def demand_periods(self) -> Indices:
         """Per step, a number that rises whenever the demand has moved far since the last rise."""
-        is_flow = np.array([t.quantities.field != "pressure" for t in self.costs.targets for _ in t.price], dtype=bool)
+        is_flow = self.costs.is_flow
         flow_scale = max(_PERIOD_FLOW_SHARE * np.abs(self.costs.levels[:, is_flow]).max(initial=0), 1e-6)
         demand = self.costs.levels / np.where(is_flow, flow_scale, _PERIOD_BAR)
         demand_periods, first = np.zeros(self.steps, dtype=np.intp), 0

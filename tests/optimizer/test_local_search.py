@@ -18,8 +18,7 @@ def test_the_plan_is_within_five_percent_of_the_published_algorithms(case):
     assert fast <= 1.05 * paper
 
 
-def test_first_settings_that_have_no_solution_do_not_rule_out_the_modes():
-    """The bypass that the walk chooses closes a loop, and the horizon's program then fails."""
+def test_a_bypass_that_closes_a_loop_does_not_rule_out_the_modes():
     station, state, forecast = Case("B", 4065, generated=True).load()
     plan = planned(station, state, forecast)
     assert plan.status == "ok" and set(modes(plan)) == {state.operation_mode}

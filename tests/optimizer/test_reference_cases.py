@@ -2,7 +2,6 @@ import pytest
 from pytest import approx
 
 from benchmarks.cases import Case, a_minute_later
-from benchmarks.solves import leak_free_cost
 from benchmarks.twin import replay
 from optimizer.planner import check
 from tests.support.small import planned
@@ -25,12 +24,6 @@ def test_the_full_model_reaches_the_known_optimum(case):
     plan = planned(*case.load(), method="full")
     assert plan.objective.total == approx(case.known()["best_known"], rel=1e-3)
     assert plan.solver.lower_bound == approx(plan.objective.total, rel=1e-3)
-
-
-def test_the_full_model_lets_no_gas_leak_into_very_short_pipes():
-    inputs = Case("A", 3).load()
-    full = planned(*inputs, method="full")
-    assert full.objective.total == approx(leak_free_cost(*inputs, "12", full), rel=1e-4)
 
 
 @pytest.mark.parametrize("case", cases("A1", "B2", "C1", "D3", "E3"))

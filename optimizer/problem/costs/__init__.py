@@ -10,6 +10,7 @@ from optimizer.problem.costs.basis import CostBasis
 from optimizer.problem.costs.moves import Moves
 from optimizer.problem.costs.shapes import Charge, StepDemand
 from optimizer.problem.costs.switching import Switching
+from optimizer.station.network import Mask
 from optimizer.station.running import Run
 from optimizer.station.solution import Solution
 from schemas.gas import Array
@@ -18,6 +19,7 @@ TARGETS = [slack.targets]
 CHARGES = [energy.charges]
 STEERING = "steering"
 """The part for costs that guide a plan but are not reported."""
+_FLOWS_FIRST = 100
 
 
 class Costs:
@@ -46,6 +48,16 @@ class Costs:
         vars(single).pop("by_step", None)
         vars(single).pop("levels", None)
         return single
+
+    def with_flows_first(self) -> "Costs":
+        """For a program that meets the nominations at any pressure."""
+        changed = copy(self)
+        changed.prices = np.where(self.is_flow, _FLOWS_FIRST * self.prices, self.prices)
+        return changed
+
+    @property
+    def is_flow(self) -> Mask:
+        return np.array([t.quantities.field != "pressure" for t in self.targets for _ in t.price], dtype=bool)
 
     def planes(self, a: int, setting: int, step: int) -> list[Array | None]:
         return [charge.plane(a, setting, self.first_step + step) for charge in self.charges]
