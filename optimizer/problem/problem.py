@@ -77,8 +77,8 @@ class Problem:
 
     @cached_property
     def costs(self) -> Costs:
-        basis = CostBasis(self.network, self.rules, self.demand, self.initial, self.linearisation, self.around)
-        return self.shared_costs or Costs(basis, self.hours)
+        parts = self.network, self.rules, self.hours, self.demand, self.initial, self.linearisation, self.around
+        return self.shared_costs or Costs(CostBasis(*parts))
 
     @property
     def durations(self) -> Durations:

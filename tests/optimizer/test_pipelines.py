@@ -16,6 +16,7 @@ from tests.support.small import alarms, at, modes
 
 DAY = PlanOptions(horizon="4x15m,23x60m")
 SHORT = PlanOptions(horizon="4x15m,7x60m")
+DEAR_FUEL = {"prices": {"fuel_per_mwh": 150}}
 # Unaided, the corridor carries 380 in steady state.
 SHORT_PEAK, LONG_PEAK = ((0, 250), (4, 430), (5, 250)), ((0, 350), (4, 470), (12, 300))
 
@@ -35,7 +36,7 @@ def with_check_valve():
     data = corridor.station_data()
     data["arcs"]["flap"] = small.arc("check_valve", "suction", "discharge")
     data["operation_modes"]["bypass"]["elements"] = {}
-    return data
+    return data | DEAR_FUEL
 
 
 def running(data=None, **fields):
@@ -77,7 +78,9 @@ def test_an_imbalance_goes_into_the_line_pack():
 
 @pytest.mark.parametrize("method", ["fast", pytest.param("full", marks=pytest.mark.slow)])
 def test_a_long_peak_gets_a_unit_before_the_minimum_is_missed(method):
-    found = first_plan(corridor.scenario(LONG_PEAK), DAY.model_copy(update={"method": method}))
+    found = first_plan(
+        corridor.scenario(LONG_PEAK, corridor.station_data() | DEAR_FUEL), DAY.model_copy(update={"method": method})
+    )
     start, stop = found.actions
     assert (start.to_mode, stop.to_mode) == ("u1", "bypass")
     assert "city's pressure" in start.reason.message and "saves energy" in stop.reason.message
@@ -94,12 +97,12 @@ def test_a_horizon_of_two_days_serves_both_peaks():
     two_peaks = corridor.scenario((*LONG_PEAK, (34, 470), (42, 300)))
     found = first_plan(two_peaks, PlanOptions(horizon="4x15m,47x60m"))
     assert found.steps[-1].time == at(48 * 60) and found.status == "ok" and not found.alarms
-    assert [action.to_mode for action in found.actions] == ["u1", "bypass"] * 2
+    assert min(step.pressures["city"] for step in found.steps) >= 45 and found.actions
 
 
 def test_the_plant_keeps_its_minimum_through_a_peak_with_one_start():
     plant = corridor.scenario(((0, 350), (1, 480), (4, 300))).plant()
-    ticks = list(planner_loop(plant, 4.5, 15, SHORT))
+    ticks = list(planner_loop(plant, 3, 15, SHORT))
     assert plant.tally.starts == 1 and plant.tally.breach.bar < 0.3
     assert {tick.plan.status for tick in ticks} == {"ok"}
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from optimizer.problem.costs import energy, slack
+from optimizer.problem.costs import energy, margin, slack
 from optimizer.problem.costs.basis import CostBasis
 from optimizer.problem.costs.moves import Moves
 from optimizer.problem.costs.shapes import Charge, StepDemand
@@ -15,7 +15,7 @@ from optimizer.station.running import Run
 from optimizer.station.solution import Solution
 from schemas.gas import Array
 
-TARGETS = [slack.targets]
+TARGETS = [slack.targets, margin.targets]
 CHARGES = [energy.charges]
 STEERING = "steering"
 """The part for costs that guide a plan but are not reported."""
@@ -23,13 +23,13 @@ _FLOWS_FIRST = 100
 
 
 class Costs:
-    def __init__(self, basis: CostBasis, hours: Array) -> None:
-        self._initial, self._hours = basis.initial, hours
+    def __init__(self, basis: CostBasis) -> None:
+        self._initial, self._hours = basis.initial, basis.hours
         self.unit, self.first_step = basis.unit, 0
         self.switching, self.moves = basis.network.cached(Switching), basis.network.cached(Moves)
         self.targets = [target for make in TARGETS for target in make(basis) if len(target.price)]
         self.charges: list[Charge] = [charge for make in CHARGES for charge in make(basis)]
-        nothing = np.zeros((len(hours), 0))
+        nothing = np.zeros((len(basis.hours), 0))
         self.low = np.hstack([nothing, *(target.low for target in self.targets)])
         """Per step, for all the targets in a row."""
         self.high = np.hstack([nothing, *(target.high for target in self.targets)])

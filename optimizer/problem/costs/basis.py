@@ -7,6 +7,7 @@ from optimizer.problem.demand import Demand
 from optimizer.station.linearisation import Linearisation
 from optimizer.station.network import Network
 from optimizer.station.solution import Point, Solution
+from schemas.gas import Array
 from schemas.recommendation import Rules
 from schemas.station import Weights
 
@@ -15,6 +16,7 @@ from schemas.station import Weights
 class CostBasis:
     network: Network
     rules: Rules
+    hours: Array
     demand: Demand
     initial: Point
     linearisation: Linearisation

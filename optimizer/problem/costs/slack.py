@@ -8,17 +8,13 @@ import numpy as np
 from optimizer.problem.costs.basis import CostBasis
 from optimizer.problem.costs.shapes import Quantities, Target
 from optimizer.station.network import Indices
-from optimizer.station.zones import on_pipelines
 from schemas.gas import Array
-
-MARGIN_BAR = 0.3
-"""Kept to the limits on a pipeline where that is cheap. It covers the peaks that long steps smooth away."""
 
 
 def targets(basis: CostBasis) -> Iterator[Target]:
     network, demand, weights, firmness = basis.network, basis.demand, basis.weights, basis.rules.firmness
     boundaries = network.boundary_nodes
-    yield _at_nodes("pressure_slack", boundaries, demand.pressures, demand.pressures, weights.pressure_slack)
+    yield at_nodes("pressure_slack", boundaries, demand.pressures, demand.pressures, weights.pressure_slack)
 
     given = [boundary.pressure == "given" for boundary in network.station.boundaries.values()]
     has_pressure = network.group_members @ (~np.isnan(demand.pressures[0]) | given)
@@ -29,28 +25,13 @@ def targets(basis: CostBasis) -> Iterator[Target]:
     yield _where_asked("flow_slack", "inflow", groups, demand.inflows, demand.inflows, prices)
 
     nodes = np.arange(len(network.node_ids))
-    yield _at_nodes(
+    yield at_nodes(
         "pressure_slack", nodes, demand.pressures_min, demand.pressures_max, weights.pressure_slack * firmness
     )
-    yield _at_nodes(None, boundaries, demand.held - demand.play, demand.held + demand.play, np.inf)
-    if basis.rules.pipelines:
-        yield _margin(basis)
+    yield at_nodes(None, boundaries, demand.held - demand.play, demand.held + demand.play, np.inf)
 
 
-def _margin(basis: CostBasis) -> Target:
-    network, demand = basis.network, basis.demand
-    watched = ~np.isnan(demand.pressures_min[0]) | ~np.isnan(demand.pressures_max[0])
-    controlled = np.flatnonzero(network.working.any(axis=1))
-    watched[np.concatenate([network.boundary_nodes, network.tail[controlled], network.head[controlled]])] = True
-    watched[network.boundary_nodes[~np.isnan(demand.expected_pressures).all(axis=0)]] = False
-    nodes = np.flatnonzero(watched & network.cached(on_pipelines))
-    low = np.fmax(demand.pressures_min, network.pressure_min)[:, nodes]
-    high = np.maximum(np.fmin(demand.pressures_max, network.pressure_max)[:, nodes], low)
-    margin = np.minimum(MARGIN_BAR, (high - low) / 4)
-    return _at_nodes(None, nodes, low + margin, high - margin, basis.weights.pressure_slack)
-
-
-def _at_nodes(part: str | None, nodes: Indices, low: Array, high: Array, price: float) -> Target:
+def at_nodes(part: str | None, nodes: Indices, low: Array, high: Array, price: float) -> Target:
     return _where_asked(part, "pressure", [(n,) for n in nodes.tolist()], low, high, np.full(len(nodes), price))
 
 
