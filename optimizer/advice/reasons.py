@@ -135,7 +135,7 @@ class Reasons:
         self, course: Course, phase: slice, staying: str, tries: int = _MOST_STEPS_TRIED
     ) -> Reason | None:
         problem, costs = self._problem, self._problem.costs
-        if not costs.charges:
+        if not (energies := [charge for charge in costs.charges if charge.part == "energy"]):
             return None
         steps = list(range(phase.start, phase.stop) if problem.rules.pipelines else sampled(phase, tries))
         found = [course.at(step) for step in steps]
@@ -143,7 +143,7 @@ class Reasons:
             return None
         # Each step is like the last one that was looked at.
         stayed = Solution.join([found[i] for i in np.searchsorted(steps, np.arange(problem.steps), side="right") - 1])
-        extra = sum(c.rates * (c.amounts(stayed) - c.amounts(self._solution)) for c in costs.charges) * problem.hours
+        extra = sum(c.rates * (c.amounts(stayed) - c.amounts(self._solution)) for c in energies) * problem.hours
         if (saving := float(extra[: problem.steps - problem.tail][phase].sum())) < costs.moves.setting_change:
             return None
         time, amount = problem.times[phase.start], float(f"{saving * costs.unit:.2g}")

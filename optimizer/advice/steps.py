@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from optimizer.problem.costs import STEERING
 from optimizer.problem.problem import Problem
 from optimizer.station.running import Run
 from optimizer.station.snapshots import FLOW_DECIMALS, snapshot_fields
@@ -42,7 +41,8 @@ def _by_step(names: Sequence[str], values: Array) -> list[dict[str, float]]:
 
 
 def objective(problem: Problem, solution: Solution, runs: list[Run] | None) -> Objective:
-    costs = {part: float(cost.sum()) for part, cost in problem.costs.parts(solution, runs).items() if part != STEERING}
+    """Parts that it has no field for only steer a plan."""
+    costs = {part: float(cost.sum()) for part, cost in problem.costs.parts(solution, runs).items()}
     unit = problem.costs.unit
     decimals = 4 + max(0, -int(np.floor(np.log10(unit))))
     parts = {part: round(costs.get(part, 0) * unit, decimals) for part in Objective.model_fields if part != "total"}

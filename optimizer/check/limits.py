@@ -142,7 +142,8 @@ def _check_compressor_station(table: PlanTable, name: str, arc: CompressorStatio
         if configuration in ranges.unusable:
             yield Violation("compressor range", f"{configuration!r} is {ranges.unusable[configuration]}", name)
             continue
-        facets = ranges.configurations[configuration].facets(z)
+        working = ranges.configurations[configuration]
+        facets = (working.throttled if table.plan.rules.pipelines else working).facets(z)
         outside = (points @ facets[:, :3].T + facets[:, 3]).max(axis=1) * (setting == configuration)
         tolerance = NONLINEAR_TOLERANCE if has_drag else PRESSURE_TOLERANCE
         yield from table.exceeds("compressor range", [name], outside, tolerance, "bar")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from optimizer.check.limits import machine_points
-from optimizer.check.table import FLOW_TOLERANCE, PRESSURE_TOLERANCE, PlanTable, Violation
+from optimizer.check.table import FLOW_TOLERANCE, NONLINEAR_TOLERANCE, PRESSURE_TOLERANCE, PlanTable, Violation
 from optimizer.compressors.curves import unit_duty
 from schemas.recommendation import UnitPoint
 
@@ -33,7 +33,11 @@ def check_machines(table: PlanTable) -> Iterator[Violation]:
         ]
         points = machine_points(table, name, arc).tolist() if running else []
         for index, stages in running:
-            if not _adds_up([[by_unit[name, unit][index] for unit in stage] for stage in stages], *points[index]):
+            units, (inlet, outlet, flow) = [[by_unit[name, unit][index] for unit in s] for s in stages], points[index]
+            # On pipelines, units may lift more than their station passes on.
+            if table.plan.rules.pipelines and outlet >= inlet - NONLINEAR_TOLERANCE:
+                outlet = max(outlet, units[-1][0].outlet_pressure)
+            if not _adds_up(units, inlet, outlet, flow):
                 yield Violation("units", "their pressures and flows do not add up", name, table.times[index])
 
     energy = 0.0

@@ -21,6 +21,7 @@ _SEED = 0
 # Flows are about this much larger than pressures. Qhull is most accurate on a round shape.
 _FLOW_SCALE = 20.0
 _LOWEST_INLET_BAR = 0.1
+_STEEP = 1e-3
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,20 @@ class OperatingRange:
 
     def vertices(self, z: float) -> Array:
         return self.polytope.vertices * [1, 1, _FLOW_SCALE / z]
+
+    def floors(self, z: float) -> Array:
+        """The facets that bound the outlet pressure from below, each scaled to the bar by which it is too low."""
+        facets = self.facets(z)
+        lower = facets[facets[:, 1] < -_STEEP]
+        floors: Array = lower / -lower[:, 1:2]
+        return floors
+
+    @cached_property
+    def throttled(self) -> "OperatingRange":
+        """With the points that the machines reach by giving up some of their lift."""
+        facets = self.polytope.facets
+        at_machines = np.column_stack([facets[:, 1], facets[:, 0], np.zeros(len(facets)), facets[:, 2:]])
+        return OperatingRange(project_out_first(np.vstack([at_machines, [-1, 0, 1, 0, 0], [0, 1, -1, 0, 0]])))
 
     @cached_property
     def extent(self) -> Array:

@@ -141,14 +141,11 @@ class BoundMaker:
         corners = []
         for setting, (name, limits) in enumerate(network.elements[a].settings.items()):
             if name in machines.ranges:
-                points = (
-                    machines.ranges[name].vertices(linear.inlet_z[a]) @ from_machine[:3, :3].T + from_machine[:3, 3]
-                )
+                points = machines.reach(name).vertices(linear.inlet_z[a]) @ from_machine[:3, :3].T + from_machine[:3, 3]
             else:
                 points = np.array(list(itertools.product(*ends, (limits.flow_min, limits.flow_max))))
-            planes = (
-                problem.costs.planes(a, setting, 0) if name in machines.ranges else [None] * len(problem.costs.charges)
-            )
-            amounts = [np.zeros(len(points)) if plane is None else points @ plane[:3] + plane[3] for plane in planes]
+            # Any one of a charge's planes gives a lower bound.
+            planes = [some[:1].sum(axis=0) for some in problem.costs.planes(a, setting, 0)]
+            amounts = [points @ plane[:3] + plane[3] for plane in planes]
             corners.append(np.column_stack([points, *amounts]))
         return np.vstack(corners), np.cumsum([0, *map(len, corners[:-1])])

@@ -79,17 +79,17 @@ class MachineRows:
         return wide
 
     def _block(self, step: int, c: int, setting: int) -> Array:
-        """The facets of the range, and for each charge that its amount is at least its plane."""
+        """The facets of the range, and for each charge that its amount is at least its planes."""
         problem, network = self._problem, self._problem.network
         a = int(network.compressors[c])
         if not (network.working[a, setting] and network.possible[a, setting]):
             return self._nothing[1]
         facets = problem.linearisation.facets(a, network.setting_names[a][setting], step)
-        planes = {k: plane for k, plane in enumerate(problem.costs.planes(a, setting, step)) if plane is not None}
+        planes = problem.costs.planes(a, setting, step)
         if not planes:
-            return self._widened(facets)
-        block = self._widened(np.vstack([facets, *planes.values()]))
-        block[np.arange(len(facets), len(block)), [3 + k for k in planes]] = -1
+            return facets
+        block = self._widened(np.vstack([facets, *planes]))
+        block[np.arange(len(facets), len(block)), np.repeat(3 + np.arange(len(planes)), list(map(len, planes)))] = -1
         return block
 
     def _add(self, entries: list[tuple[Key, Array | None]]) -> None:

@@ -17,7 +17,7 @@ from optimizer.lp.region import Region
 from optimizer.methods.horizon import Horizon, Trial
 from optimizer.problem.problem import Problem
 from optimizer.station.linearisation import Linearisation, nonlinear_error
-from optimizer.station.running import Run, runs_in
+from optimizer.station.running import LEAST_MARGIN, Run, runs_in
 from optimizer.station.solution import Solution
 from optimizer.station.tolerances import NOISE_SIGMAS
 from schemas.gas import Array
@@ -29,9 +29,8 @@ _MOST_ROUNDS = 30
 _FREE_ROUNDS = 4
 # On pipelines, each round may move the flows by this share of the last round's largest move.
 _SHRINK = 0.4
-# Shares of a machine's range: a cut aims for the first, and the second survives rounding.
-_AIMED_MARGIN, _LEAST_MARGIN = 1e-3, 2e-5
-_NEAR_MARGIN = 0.02
+# Shares of a machine's range.
+_AIMED_MARGIN, _NEAR_MARGIN = 1e-3, 0.02
 _NUDGE = 1e-5
 _TYPICAL_SHARE = 0.7
 
@@ -156,7 +155,7 @@ def _faults(problem: Problem, solution: Solution) -> tuple[list[Run], list[Cut],
     for run in runs:
         machines = network.elements[run.arc].machines
         if machines and any(machines.drags):
-            facets = machines.ranges[run.configuration].facets(problem.linearisation.inlet_z[run.arc])
+            facets = machines.reach(run.configuration).facets(problem.linearisation.inlet_z[run.arc])
             errors.append((run.points @ facets[:, :3].T + facets[:, 3]).max())
     return runs, [cut for run in runs for cut in _cuts(run, network.compressors.tolist().index(run.arc))], max(errors)
 
@@ -171,12 +170,12 @@ def _safe_moves(problem: Problem, solution: Solution) -> Array:
 
 def _cuts(run: Run, c: int) -> list[Cut]:
     """At each step where a unit is outside a limit, the tangents of all the limits that are near."""
-    if min(duty.least_margin.min() for duty in run.duties.values()) >= _LEAST_MARGIN:
+    if min(duty.least_margin.min() for duty in run.duties.values()) >= LEAST_MARGIN:
         return []
     nudges = _NUDGE * run.points * np.vstack([np.zeros(3), np.eye(3)])[:, None]
     duties = run.sharing.duties(run.points + nudges).values()
     margins = np.array([margin for duty in duties for margin in duty.margins.values()])
-    outside = (margins[:, 0] < _LEAST_MARGIN).any(axis=0)
+    outside = (margins[:, 0] < LEAST_MARGIN).any(axis=0)
     cuts = []
     for limit, index in np.argwhere((margins[:, 0] < _NEAR_MARGIN) & outside):
         point, margin = run.points[index], margins[limit, 0, index]

@@ -1,5 +1,6 @@
 """The elements' constraints for one time step, from the laws and limits that their modules state."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -56,13 +57,13 @@ def constraint_setting_limits(step: Block, _: Block, scope: Scope) -> Rows:
         )
 
 
-def constraint_compressor_station_disjunction(step: Block, _: Block, scope: Scope) -> Rows:
+def constraint_compressor_station_disjunction(step: Block, _before: Block, scope: Scope) -> Rows:
     """Each setting has its own copy of the operating point, which is zero unless the setting is chosen."""
     network, costs = scope.network, scope.problem.costs
     settings = {a: scope.settings(a) for a in network.compressors.tolist()}
     step.share = pyo.Var([(a, s, k) for a, some in settings.items() for s in some for k in range(3)])
     for a, some in settings.items():
-        point, amounts = operating_point(step, network, a), [0] * len(costs.charges)
+        point, amounts = operating_point(step, network, a), defaultdict[tuple[int, int], Any](int)
         for k, total in enumerate(point):
             yield total == sum(step.share[a, s, k] for s in some)
         for s in some:
@@ -76,9 +77,10 @@ def constraint_compressor_station_disjunction(step: Block, _: Block, scope: Scop
             if network.working[a, s] and network.possible[a, s]:
                 for facet in scope.linearisation.facets(a, network.setting_names[a][s]):
                     yield weighted(facet, [*shares, selected]) <= 0
-                for k, plane in enumerate(costs.planes(a, s, scope.step)):
-                    amounts[k] += 0 if plane is None else weighted(plane, [*shares, selected])
-        for k, amount in enumerate(amounts):
+                for k, planes in enumerate(costs.planes(a, s, scope.step)):
+                    for row, plane in enumerate(planes):
+                        amounts[k, row] += weighted(plane, [*shares, selected])
+        for (k, _), amount in amounts.items():
             yield step.amount[a, k] >= amount
 
 

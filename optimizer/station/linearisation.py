@@ -82,7 +82,7 @@ class Linearisation:
         assert machines
         key = a, configuration, step if self.machine_friction.ndim > 2 and any(machines.drags) else 0
         if key not in self._facets:
-            self._facets[key] = machines.ranges[configuration].facets(self.inlet_z[a]) @ self.to_machine(a, step)
+            self._facets[key] = machines.reach(configuration).facets(self.inlet_z[a]) @ self.to_machine(a, step)
         return self._facets[key]
 
 

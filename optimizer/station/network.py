@@ -42,6 +42,9 @@ class Network:
         self._index_arcs()
         self.pipelines = {name: self._divide(name, pipe) for name, pipe in (pipelines or {}).items()}
         """The cells of each. The first has the pipe's own index."""
+        for a, element in enumerate(self.elements):
+            if self.pipelines and element.machines:
+                self.elements[a] = replace(element, machines=replace(element.machines, may_throttle=True))
         self._tabulate_elements()
         self._index_directions()
         self._index_modes()

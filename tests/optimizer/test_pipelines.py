@@ -87,6 +87,15 @@ def test_a_long_peak_gets_a_unit_before_the_minimum_is_missed(method):
     assert min(step.pressures["city"] for step in found.steps) >= 45
 
 
+def test_a_unit_starts_into_a_flow_that_its_envelope_has_only_at_a_higher_ratio():
+    data = corridor.station_data(envelope=[[0.6, 1.1], [1.0, 1.42], [2.0, 1.39], [2.8, 1.2], [1.4, 1.1]])
+    found = first_plan(corridor.scenario(LONG_PEAK, data), SHORT)
+    first, *_, last = (step for step in found.steps if step.units)
+    assert not found.alarms and found.objective.flow_slack == approx(0, abs=1)
+    assert first.units[0].outlet_pressure > first.pressures["discharge"] + 0.5
+    assert last.units[0].outlet_pressure == approx(last.pressures["discharge"], abs=0.11)
+
+
 def test_the_lines_are_not_drained_at_the_end_of_the_horizon():
     found = plan(*inputs_of(running()), options=SHORT)
     assert set(modes(found)) == {"u1"}

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from optimizer.problem.costs import energy, margin, slack
+from optimizer.problem.costs import energy, margin, slack, throttling
 from optimizer.problem.costs.basis import CostBasis
 from optimizer.problem.costs.moves import Moves
 from optimizer.problem.costs.shapes import Charge, StepDemand
@@ -16,9 +16,7 @@ from optimizer.station.solution import Solution
 from schemas.gas import Array
 
 TARGETS = [slack.targets, margin.targets]
-CHARGES = [energy.charges]
-STEERING = "steering"
-"""The part for costs that guide a plan but are not reported."""
+CHARGES = [energy.charges, throttling.charges]
 _FLOWS_FIRST = 100
 
 
@@ -59,8 +57,8 @@ class Costs:
     def is_flow(self) -> Mask:
         return np.array([t.quantities.field != "pressure" for t in self.targets for _ in t.price], dtype=bool)
 
-    def planes(self, a: int, setting: int, step: int) -> list[Array | None]:
-        return [charge.plane(a, setting, self.first_step + step) for charge in self.charges]
+    def planes(self, a: int, setting: int, step: int) -> list[Array]:
+        return [charge.planes(a, setting, self.first_step + step) for charge in self.charges]
 
     @cached_property
     def by_step(self) -> list[StepDemand]:
@@ -73,7 +71,7 @@ class Costs:
 
     def hourly_parts(self, solution: Solution, runs: list[Run] | None = None) -> dict[str, Array]:
         """Per step, the costs that grow with its length."""
-        costs = [(target.part or STEERING, target.costs(solution)) for target in self.targets]
+        costs = [(target.part or "steering", target.costs(solution)) for target in self.targets]
         costs += [(charge.part, charge.rates * charge.amounts(solution, runs)) for charge in self.charges]
         parts: dict[str, Array] = {}
         for part, per_hour in costs:

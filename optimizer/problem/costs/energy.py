@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from optimizer.problem.costs.basis import CostBasis
+from optimizer.problem.costs.shapes import NO_PLANES
 from optimizer.station.network import Network
 from optimizer.station.running import Run
 from optimizer.station.solution import Solution
@@ -47,13 +48,13 @@ class Energy:
         self._shares = basis.network.cached(_bought_shares, electric=electric)
         self._planes: dict[tuple[int, int], Array] = {}
 
-    def plane(self, a: int, setting: int, step: int) -> Array | None:
+    def planes(self, a: int, setting: int, step: int) -> Array:
         if not self._shares[a, setting]:
-            return None
+            return NO_PLANES
         if (planes := self._planes.get((a, setting))) is None:
             planes = self._planes[a, setting] = self._shares[a, setting] * self._tangents(a, setting)
         plane: Array = planes[min(step, len(planes) - 1)] @ self._basis.linearisation.to_machine(a, step)
-        return plane
+        return plane[None]
 
     def amounts(self, solution: Solution, runs: list[Run] | None = None) -> Array:
         network, megawatts = self._basis.network, np.zeros(len(solution.pressure))

@@ -9,6 +9,8 @@ from optimizer.station.running import Run
 from optimizer.station.solution import Solution
 from schemas.gas import Array
 
+NO_PLANES = np.zeros((0, 4))
+
 
 class Quantities(NamedTuple):
     """Each is the sum over some nodes' pressures, arcs' flows or boundaries' inflows."""
@@ -51,8 +53,8 @@ class Charge(Protocol):
     rates: Array
     """Per step, the price of one unit for an hour."""
 
-    def plane(self, a: int, setting: int, step: int) -> Array | None:
-        """The amount as a row over (inlet, outlet, flow, 1) at the arc's nodes, or None if the setting uses none."""
+    def planes(self, a: int, setting: int, step: int) -> Array:
+        """Rows over (inlet, outlet, flow, 1) at the arc's nodes. The amount is the largest, and at least zero."""
 
     def amounts(self, solution: Solution, runs: list[Run] | None = None) -> Array:
         """Per step, the true amount. It is exact once the `runs` say how the units share their work."""

@@ -42,6 +42,10 @@ class Machines:
     """By setting."""
     losses: tuple[float, float]
     drags: tuple[float, float]
+    may_throttle: bool = False
+
+    def reach(self, setting: str) -> OperatingRange:
+        return self.ranges[setting].throttled if self.may_throttle else self.ranges[setting]
 
 
 @dataclass(frozen=True)
