@@ -9,6 +9,7 @@ import numpy as np
 from optimizer.problem.availability import available_modes
 from optimizer.problem.demand import demand_on
 from optimizer.problem.grid import time_grid
+from optimizer.problem.peaks import unseen_times
 from optimizer.problem.problem import Problem
 from optimizer.problem.rules import rules_for
 from optimizer.problem.transitions import Timing, commit, latest_transition, transition_span
@@ -60,6 +61,8 @@ def problem_from(
         if rules.pipelines
         else time_grid(now, horizon, switch_times)
     )
+    if refined:
+        times = sorted([*times, *unseen_times(forecast, station.tolerances, [now, *times])])
     end, tail = times[-1], _TAIL if rules.pipelines else ()
     times += [end + beyond for beyond in tail]
     lengths = np.diff([time.timestamp() for time in (now, *times)])

@@ -58,6 +58,15 @@ def test_a_stepwise_nomination_holds_until_the_next(interpolation, after_an_hour
     assert (taken[at(60)], taken[at(120)]) == approx((after_an_hour, 900), abs=0.01)
 
 
+@pytest.mark.parametrize("interpolation", ["step", "linear"])
+def test_a_peak_between_two_steps_is_planned_for(interpolation):
+    minutes, lowest = (0, 495, 510, 570, 585, 2000), [50, 50, 70, 70, 50, 50]
+    series = {"inflows": {"south": [-600] * 6}, "pressures_min": {"south": lowest}}
+    plan = refined(nominations(minutes, interpolation=interpolation, **series))
+    assert plan.actions[0].switch_time == at(510) and plan.actions[0].start_units and not plan.alarms
+    assert all(action.switch_time >= at(585) for action in plan.actions[1:])
+
+
 @pytest.mark.parametrize(("forecast", "level"), [({}, 60), ({"north": [57, 57]}, 57)])
 def test_no_plan_moves_a_given_pressure(forecast, level):
     data = small.station_data()
