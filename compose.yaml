@@ -35,7 +35,7 @@ services:
 
   worker:
     <<: *gastwin
-    command: [serve]
+    command: [serve, --horizon, "4x15m,23x60m"]
     depends_on: [kafka]
 
   plant:

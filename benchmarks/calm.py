@@ -7,12 +7,13 @@ from benchmarks.cases import Case, gaslib_cases, lettered_cases
 from benchmarks.generator import START
 from benchmarks.harness import Row, Task, table
 from benchmarks.loop import planner_loop
-from gastwin.demo.scenario import example_scenario, invented_scenario
+from benchmarks.yard import yard_scenario
+from gastwin.demo.scenario import invented_scenario
 from optimizer.options import PlanOptions
 
 
 def run(case: Case | None, hours: float = 24) -> Row:
-    scenario = invented_scenario(case.load()[0], START) if case else example_scenario(START)
+    scenario = invented_scenario(case.load()[0], START) if case else yard_scenario(START)
     row: Row = {"station": case.kind if case else "example", "updates": 0, "changed": 0, "switches": 0, "no_plan": 0}
     times = []
     for tick in planner_loop(scenario.plant(flow_error=0.02), hours, 1, PlanOptions()):

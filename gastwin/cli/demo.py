@@ -1,6 +1,7 @@
 """The commands that run a simulated plant."""
 
 import contextlib
+import os
 import shutil
 import signal
 import tempfile
@@ -66,6 +67,7 @@ Error = Annotated[
 Seed = Annotated[int, Option(help="For the forecast error and the meters' noise.", metavar="N", min=0)]
 _WATCHABLE_SPEED = 200
 _USUAL_ERROR_PERCENT = 2
+_DAY_AHEAD = "4x15m,23x60m"
 
 
 def demo(
@@ -96,6 +98,7 @@ def demo(
     from gastwin.demo.loop import kafka_loop
     from gastwin.demo.processes import server
     from gastwin.demo.scenario import read_scenario
+    from optimizer.station.pipelines import pipeline_pipes
     from streams.embedded import embedded_broker
 
     path = station_file or EXAMPLE_STATION
@@ -114,6 +117,9 @@ def demo(
             settings = settings.model_copy(update={"topic_prefix": f"gastwin-demo-{uuid.uuid4().hex[:6]}"})
         shared = {"broker": settings.broker, "topic_prefix": settings.topic_prefix, "stations": str(stations)}
         shared |= {"replay": "true", "log_level": "info", "port": "0", "solvers": "1", "partitions": "1"}
+        if pipeline_pipes(station):
+            # Whether to pack the lines or to stop a unit depends on the next day's peak.
+            shared["horizon"] = os.environ.get("GASTWIN_HORIZON") or _DAY_AHEAD
         say(
             f"Starting a worker for {station.id} on {settings.broker}, topics {settings.topic_prefix}.* (Ctrl-C stops)."
         )

@@ -132,7 +132,7 @@ def _hold_lines(plan: Recommendation) -> Iterator[Line]:
     horizon = (plan.steps[-1].time - plan.based_on.state_time).total_seconds()
 
     def lasts(seconds: float | None) -> str:
-        return f"over {_duration(horizon)}" if seconds is None else _duration(seconds)
+        return f"over {_duration(horizon).removesuffix(' 00 min')}" if seconds is None else _duration(seconds)
 
     holds = ranked_hold_times(plan)
     for hold in holds[:_MOST_HOLD_TIMES]:

@@ -1,4 +1,4 @@
-# An invented junction: a north-south trunk line with two turbo compressors, and a regulated branch to a town.
+# An invented junction: two turbo compressors on a north-south trunk line of 190 km, and a regulated branch to a town.
 version: 1
 id: heathfield
 description: Trunk-line junction with two turbo compressors and a town offtake
@@ -7,7 +7,7 @@ gas: {temperature_k: 285.15, molar_mass_kg_per_kmol: 17.9, normal_density_kg_per
 
 nodes:
   north: {pressure_min: 40, pressure_max: 84, height_m: 31, position: [0, 2],
-          boundary: {inflow_min: -2500, inflow_max: 2500}}
+          boundary: {inflow_min: -2500, inflow_max: 2500, pressure: given}}
   south: {pressure_min: 40, pressure_max: 84, height_m: 28, position: [6, 2],
           boundary: {inflow_min: -2500, inflow_max: 2500, exit_pressure_max: 80}}
   town: {pressure_min: 25, pressure_max: 45, height_m: 30, position: [3.2, 3.3],
@@ -22,11 +22,11 @@ nodes:
 
 arcs:
   north_line: {type: pipe, from: north, to: north_header, flow_min: -2500, flow_max: 2500,
-               length_m: 220, diameter_m: 1.0, roughness_m: 0.000012}
+               length_m: 70000, diameter_m: 0.9, roughness_m: 0.000012}
   south_line: {type: pipe, from: south_header, to: south, flow_min: -2500, flow_max: 2500,
-               length_m: 180, diameter_m: 1.0, roughness_m: 0.000012}
+               length_m: 120000, diameter_m: 0.9, roughness_m: 0.000012}
   town_line: {type: pipe, from: town_header, to: town, flow_min: 0, flow_max: 400,
-              length_m: 90, diameter_m: 0.5, roughness_m: 0.000012}
+              length_m: 15000, diameter_m: 0.5, roughness_m: 0.000012}
   filter: {type: resistor, from: suction, to: filtered, flow_min: 0, flow_max: 2500, drag_factor: 8, diameter_m: 0.9}
   cooler: {type: resistor, from: compressed, to: discharge, flow_min: 0, flow_max: 2500, drag_factor: 12, diameter_m: 0.9}
   tie: {type: valve, from: north_header, to: south_header, flow_min: -2500, flow_max: 2500, switch_time_s: 600}
@@ -48,7 +48,7 @@ arcs:
       m1: {envelope: [[1.7, 1.05], [2.9, 1.42], [4.6, 1.39], [6.3, 1.22], [3.9, 1.03]],
            max_pressure_increase_bar: 25, max_power_kw: 12500, efficiency: 0.83}
       m2: {envelope: [[1.5, 1.05], [2.6, 1.38], [4.2, 1.35], [5.7, 1.20], [3.6, 1.03]],
-           max_pressure_increase_bar: 25, max_power_kw: 10500, efficiency: 0.81}
+           max_pressure_increase_bar: 25, max_power_kw: 10500, efficiency: 0.81, electric: true}
     configurations:
       m1: [[m1]]
       m2: [[m2]]
@@ -72,3 +72,4 @@ operation_modes:
   north_series: {elements: {south_suction: open, north_discharge: open, hall: series}, flow_directions: [northbound]}
 
 transition_times: {default_s: 600}
+prices: {fuel_per_mwh: 40, electricity_per_mwh: 90}

@@ -4,7 +4,7 @@ from pytest import approx
 from benchmarks.cases import Case
 from benchmarks.generator import START
 from benchmarks.twin import sparsely_metered
-from gastwin.demo.scenario import example_scenario
+from benchmarks.yard import yard_scenario
 from optimizer.estimation import estimate_state
 from optimizer.planner import check
 from optimizer.plant.meters import EXACT, Meters
@@ -16,7 +16,7 @@ STATION = small.station()
 
 @pytest.fixture(scope="module")
 def day():
-    return example_scenario(START)
+    return yard_scenario(START)
 
 
 def estimate(day, change, meters=EXACT):

@@ -7,7 +7,7 @@ from pytest import approx
 
 from benchmarks.generator import START
 from benchmarks.loop import planner_loop
-from gastwin.demo.scenario import example_scenario
+from benchmarks.yard import yard_scenario
 from optimizer.options import PlanOptions
 from optimizer.planner import check
 from optimizer.problem.grid import time_grid
@@ -208,7 +208,7 @@ def test_setpoints_for_a_new_mode_hold_only_from_its_switch():
 @pytest.mark.parametrize(("method", "interval"), [("fast", 1), ("paper", 7)])
 def test_an_announced_switch_happens_at_its_announced_time(method, interval):
     ticks = list(
-        planner_loop(example_scenario(START).plant(), 2.3, interval, PlanOptions(method=method, horizon="4x15m,3x60m"))
+        planner_loop(yard_scenario(START).plant(), 2.3, interval, PlanOptions(method=method, horizon="4x15m,3x60m"))
     )
     announced = ticks[0].plan.actions[0]
     assert (announced.start_time, announced.switch_time) == (at(105), at(120))
@@ -222,7 +222,7 @@ def test_an_announced_switch_happens_at_its_announced_time(method, interval):
 
 
 def test_the_example_day_needs_a_start_an_outage_and_a_reversal():
-    ticks = list(planner_loop(example_scenario(START).plant(), 12, 15, PlanOptions()))
+    ticks = list(planner_loop(yard_scenario(START).plant(), 12, 15, PlanOptions()))
     begun = [action for tick in ticks for action in tick.begun]
     assert [action.reason.kind for action in ticks[0].plan.actions] == ["demand", "outage", "demand"]
     assert [action.to_mode for action in begun][-2:] == ["south_m2", "free_flow"]

@@ -44,12 +44,15 @@ def open_console(page, site, station, **settings):
 def test_the_demo_updates_live_keeps_the_slider_and_says_when_it_is_gone(page, tmp_path):
     with running_demo(tmp_path, "--interval", 1, "--speed", 30) as demo:
         page.goto(demo.console)
-        expect(page.locator("#overview")).to_contain_text("free_flow to south_m1")
+        expect(page.locator("#overview")).to_contain_text("free_flow to south_m")
         page.get_by_role("link", name="heathfield").click()
         expect(page.locator("#actions .next")).to_contain_text("Why:")
-        expect(page.locator("[data-arc=hall]")).to_have_attribute("data-setting", "closed")
-        for _ in range(6):
-            page.locator("#slider").press("ArrowRight")
+        expect(page.locator("#hold-times")).to_contain_text(re.compile(r"south50.0 bar\d h"))
+        expect(page.locator("#line-pack-facts")).to_contain_text("south_line")
+        expect(page.locator("#setpoints")).to_contain_text("Hold outlet pressure≥ 40.0≤ 45.0≤ 400")
+        for _ in range(20):
+            if not re.match("1[12]:", page.locator("#chosen").inner_text()):
+                page.locator("#slider").press("ArrowRight")
         expect(page.locator("[data-arc=tie]")).to_have_attribute("data-setting", "closed")
         expect(page.locator("#units")).to_contain_text("surge margin")
         chosen, minute = page.locator("#chosen").inner_text(), page.locator("#clock").inner_text()[:-7]
