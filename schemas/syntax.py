@@ -111,12 +111,22 @@ def _check_yaml_size(text: str) -> None:
             raise InputError(f"with its aliases expanded, the file has more than {MOST_YAML_VALUES:,} values")
 
 
+def _yaml_place(text: str, line: int) -> str:
+    """What looks like a space and is none breaks its own line or the next, and cannot be seen in an editor."""
+    for number, content in list(enumerate(text.splitlines(), start=1))[max(line - 1, 0) : line + 1]:
+        if re.match(r" *\t", content):
+            return f" (line {line + 1}); line {number} is indented with a tab, and YAML needs spaces"
+        if re.search(r"^ *\xa0|:\xa0", content):
+            return f" (line {line + 1}); line {number} has a no-break space where YAML needs a plain one"
+    return f" (line {line + 1})"
+
+
 def parse_yaml(text: str) -> Any:
     try:
         _check_yaml_size(text)
         return yaml.load(text, _TextLoader)
     except yaml.MarkedYAMLError as error:
-        line = f" (line {error.problem_mark.line + 1})" if error.problem_mark else ""
+        line = _yaml_place(text, error.problem_mark.line) if error.problem_mark else ""
         raise InputError(f"not valid YAML: {error.problem}{line}") from None
     except yaml.YAMLError as error:
         raise InputError(f"not valid YAML: {str(error).splitlines()[0]}") from None

@@ -212,6 +212,8 @@ ALIAS_BOMB = "a0: &a0 [x]\n" + "".join(f"a{i + 1}: &a{i + 1} [{', '.join([f'*a{i
         ("s.yaml", ALIAS_BOMB, "aliases"),
         ("s.yaml", "id: a\nid: b\n", "line 2.*twice"),
         ("s.yaml", "id: [a\nnodes: 1\n", "not valid YAML.*line 2"),
+        ("s.yaml", "gas:\n\ttemperature_k: 285\n", "line 2 is indented with a tab"),
+        ("s.yaml", "version:\xa01\nid: a\n", "line 1 has a no-break space"),
         ("s.yaml", "id: !!python/name:os.getcwd\n", "not valid YAML"),
         ("s.json", '{"id": 1,\n}', "not valid JSON.*line"),
         ("s.json", "[" * 100_000, "nested"),
