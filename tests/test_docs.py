@@ -47,7 +47,8 @@ def test_the_examples_run(tmp_path):
 
 
 def test_the_other_commands_exist():
-    commands = [shlex.split(line, comments=True) for *_, code in blocks("shell") for line in code.splitlines()]
+    lines = [line for *_, code in blocks("shell") for line in code.replace("\\\n", " ").splitlines()]
+    commands = [shlex.split(line, comments=True) for line in lines]
     for program, *arguments in filter(None, commands):
         if program == "make":
             assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text()

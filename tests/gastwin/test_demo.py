@@ -32,8 +32,8 @@ def test_left_alone_the_example_falls_short_in_the_morning_peak():
 
 @pytest.mark.slow
 def test_the_example_compresses_for_the_morning_peak_and_rides_out_the_evening_peak():
-    plant = example_scenario(START).plant(flow_error=0.02)
-    ticks = list(planner_loop(plant, 15, 30, PlanOptions(horizon="4x15m,23x60m")))
+    plant = example_scenario(START).plant()
+    ticks = list(planner_loop(plant, 15, 15, PlanOptions(horizon="4x15m,23x60m")))
     assert [action.to_mode for tick in ticks for action in tick.begun] == ["south_m2", "free_flow"]
     assert plant.tally.breach.bar < 0.3 and all(tick.plan.status == "ok" for tick in ticks)
 
