@@ -2,18 +2,18 @@
 
 import os
 import random
+import shutil
 import subprocess
 import sys
-import tempfile
 import time
 from collections import Counter
-from contextlib import ExitStack
+from collections.abc import Iterable
 from pathlib import Path
 from statistics import fmean
 
 from benchmarks.chaos.audit import FAULTS, Audit
 from benchmarks.chaos.traffic import Traffic
-from benchmarks.harness import Row, Task, console, table
+from benchmarks.harness import OUTPUT, Row, Task, console, table
 from benchmarks.rig.apache_kafka import JARS, ApacheKafka
 from benchmarks.rig.site import Site
 from gastwin.demo.processes import Server
@@ -95,23 +95,31 @@ def endure(broker: ApacheKafka, folder: Path, count: int, seed: int) -> Row:
 
 
 def measure(count: int, seed: int) -> Row:
-    started = time.monotonic()
-    with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        broker = ApacheKafka(folder).start()
-        stack.callback(broker.stop)
+    """The broker's data and the workers' logs stay, to trace a fault in."""
+    started, folder = time.monotonic(), OUTPUT / "chaos" / f"seed-{seed}"
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    broker = ApacheKafka(folder).start()
+    try:
         return endure(broker, folder, count, seed) | {"minutes": (time.monotonic() - started) / 60}
+    finally:
+        broker.stop()
 
 
 def tasks() -> list[Task]:
-    return [("300 events", measure, (300, 1))] if JARS.is_dir() else []
+    """In rounds, so that a run can be resumed."""
+    return [(f"seed {seed}", measure, (50, seed)) for seed in range(1, 7)] if JARS.is_dir() else []
 
 
 def report(rows: list[Row]) -> str:
     if not rows:
         return "Left out: this needs Java and Maven for Apache Kafka.\n"
-    (row,) = rows
-    text = table(["Event", "Count"], row["events"].items()) + "\n"
-    text += table(["Audit", "Count"], ([name, f"{count:,}"] for name, count in row["counts"].items()))
-    text += f"\n{row['minutes']:.0f} minutes, at a load average of {row['load']:.1f}."
-    return text + f" Workers started afresh {len(row['fresh_starts'])} times.\n"
+
+    def totals(part: str, names: Iterable[str]) -> list[list[str]]:
+        return [[name, f"{sum(row[part][name] for row in rows):,}"] for name in names]
+
+    text = table(["Event", "Count"], totals("events", _SHARES)) + "\n"
+    text += table(["Audit", "Count"], totals("counts", rows[0]["counts"]))
+    minutes, load = sum(row["minutes"] for row in rows), fmean(row["load"] for row in rows)
+    text += f"\n{minutes:.0f} minutes, at a load average of {load:.1f}."
+    return text + f" Workers started afresh {sum(len(row['fresh_starts']) for row in rows)} times.\n"
