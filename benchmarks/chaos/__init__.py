@@ -12,6 +12,7 @@ from pathlib import Path
 from statistics import fmean
 
 from benchmarks.chaos.audit import FAULTS, Audit
+from benchmarks.chaos.forks import ForkingSite
 from benchmarks.chaos.traffic import Traffic
 from benchmarks.harness import OUTPUT, Row, Task, console, table
 from benchmarks.rig.apache_kafka import JARS, ApacheKafka
@@ -63,7 +64,7 @@ class Chaos:
             self._start()
 
     def _start(self) -> Server:
-        worker = self._site.start(wait="listening", partitions=3, session_timeout_s=4, reload_interval_s=2)
+        worker = self._site.start(wait="listening", partitions=3, session_timeout_s=4, reload_interval_s=10)
         self._started.append(worker)
         self._running.append(worker)
         return worker
@@ -87,7 +88,7 @@ def draw_events(count: int, seed: int) -> list[str]:
 
 
 def endure(broker: ApacheKafka, folder: Path, count: int, seed: int) -> Row:
-    with Site(broker.address, folder) as site, subprocess.Popen(_BUSY) as busy:
+    with ForkingSite(broker.address, folder) as site, subprocess.Popen(_BUSY) as busy:
         try:
             return Chaos(broker, site, seed).run(draw_events(count, seed))
         finally:

@@ -13,8 +13,8 @@ from benchmarks.rig.site import Site
 
 PLANNED = [f"planned-{number}" for number in range(6)]
 # They have no forecast, and get one state between two audits.
-_GAUGES = [f"gauge-{number}" for number in range(200)]
-_TRICKLE_SECONDS = 0.02
+_GAUGES = [f"gauge-{number}" for number in range(100)]
+_TRICKLE_SECONDS = 0.1
 
 
 def time_of(number: int) -> datetime:

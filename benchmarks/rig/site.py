@@ -4,7 +4,7 @@ import json
 import time
 import uuid
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -58,10 +58,13 @@ class Site(ExitStack):
         }
         (folder := self.folder / uuid.uuid4().hex[:8]).mkdir()
         worker = self.enter_context(
-            server([command], {name: str(value) for name, value in (defaults | settings).items()}, folder)
+            self.launch(command, {name: str(value) for name, value in (defaults | settings).items()}, folder)
         )
         worker.wait_for(wait)
         return worker
+
+    def launch(self, command: str, settings: dict[str, str], folder: Path) -> AbstractContextManager[Server]:
+        return server([command], settings, folder)
 
     @cached_property
     def producer(self) -> KafkaProducer:

@@ -32,7 +32,7 @@ def require_hooks(method: str) -> None:
     if method == "paper":
         from pyomo.contrib.solver.solvers.highs import Highs
 
-        _require("pyomo", {Highs: "_solver_model"})
+        _require("pyomo", {Highs: "_solver_model _vars"})
 
 
 def _require(library: str, hooks: dict[type, str]) -> None:

@@ -81,6 +81,28 @@ def test_a_committed_offset_beyond_the_end_of_the_log(site):
     assert worker.events("log replaced; reading it from the start")[0]["committed"] == 1000
 
 
+def test_logs_that_are_cut_shorter_under_a_running_worker(site, kafka):
+    worker = site.start(partitions=1)
+    site.send_inputs()
+    for minute in range(1, 6):
+        site.send_state(minute)
+        site.plan_for(minute)
+    kafka.stop()
+    try:
+        # As after a power cut, in which the disk kept the group's offsets but not these records.
+        for topic in (site.topics.states, site.topics.updates, site.topics.changelog):
+            for file in (kafka.folder / "data" / f"{topic}-0").glob("0*"):
+                file.unlink()
+    finally:
+        kafka.start()
+    site.send_state(6)
+    site.plan_for(6)
+    stop(worker)
+    site.start()
+    site.send_state(7)
+    assert site.plan_for(7)
+
+
 def test_every_reader_sees_only_committed_transactions(site):
     site.start(partitions=1)
     site.send("forecasts", small.forecast_data())
