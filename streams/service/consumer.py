@@ -16,6 +16,8 @@ from faust.types import TP, Message
 from streams.service.ledger import Ledger
 
 log = logging.getLogger(__name__)
+# Subclasses would write Faust's chatter to our log.
+_FAUST_LOG = logging.getLogger("faust.consumer")
 
 _FETCH_WAIT_MS = 25
 _POLL_MS = 200
@@ -26,6 +28,7 @@ _NO_PARTITION = TopicPartition("", 0)
 class _Thread(driver.AIOKafkaConsumerThread):
     """Rebalances run in this thread too, so the generation cannot change between two awaits."""
 
+    logger = _FAUST_LOG
     generation: int | None = None
     kafka: Any
 
@@ -91,6 +94,7 @@ class _NoOffsets(dict[TP, int | None]):
 
 
 class Consumer(driver.Consumer):
+    logger = _FAUST_LOG
     _thread: _Thread
     topic_ids: Mapping[str, str]
     """Of the topics that agents read. Each is committed with its offsets, and is empty if the broker has none."""

@@ -1,6 +1,7 @@
 """No input is skipped, whatever Faust or the broker's log does. On Apache Kafka."""
 
 import json
+import os
 import time
 from contextlib import closing
 
@@ -84,15 +85,18 @@ def test_a_committed_offset_beyond_the_end_of_the_log(site):
 def test_logs_that_are_cut_shorter_under_a_running_worker(site, kafka):
     worker = site.start(partitions=1)
     site.send_inputs()
+    worker.wait_for("plan")
+    topics = site.topics.states, site.topics.updates, site.topics.changelog
+    logs = [next((kafka.folder / "data" / f"{topic}-0").glob("*.log")) for topic in topics]
+    flushed = {log: log.stat().st_size for log in logs}
     for minute in range(1, 6):
         site.send_state(minute)
-        site.plan_for(minute)
+        until(lambda minute=minute: len(worker.events("plan")) > minute)
     kafka.stop()
     try:
-        # As after a power cut, in which the disk kept the group's offsets but not these records.
-        for topic in (site.topics.states, site.topics.updates, site.topics.changelog):
-            for file in (kafka.folder / "data" / f"{topic}-0").glob("0*"):
-                file.unlink()
+        # As after a power cut, in which the disk kept the group's offsets but not the last records.
+        for log, size in flushed.items():
+            os.truncate(log, size)
     finally:
         kafka.start()
     site.send_state(6)
@@ -100,7 +104,9 @@ def test_logs_that_are_cut_shorter_under_a_running_worker(site, kafka):
     stop(worker)
     site.start()
     site.send_state(7)
-    assert site.plan_for(7)
+    assert site.plan_for(7)["solver"]["warm_started"]
+    # The clients retry many times a second while the broker is down.
+    assert worker.log.read_text().count("Unable connect") < 30
 
 
 def test_every_reader_sees_only_committed_transactions(site):
