@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 _APPEAR_SECONDS = 10
 _REQUEST_MS = 10_000
+_FORBIDDEN = kafka_errors.TopicAuthorizationFailedError.errno
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,12 @@ class Admin:
         with self._translated_errors():
             described = {topic["name"]: topic for topic in self._client.describe_topics(list(needed))}
         return {name: _facts(described[name], rights) for name, rights in needed.items()}
+
+    def hidden(self, names: list[str]) -> list[str]:
+        """The topics on which we have no right at all. To a consumer they look missing."""
+        with self._translated_errors():
+            described = self._client.describe_topics(names) if self._full else []
+        return [topic["name"] for topic in described if topic["error_code"] == _FORBIDDEN]
 
     def may_join_group(self) -> bool:
         """True if in doubt: a new cluster has no coordinator yet."""
@@ -109,7 +116,7 @@ class Admin:
 
 
 def _facts(topic: dict[str, Any], needed: tuple[str, ...]) -> TopicFacts:
-    if topic["error_code"] == kafka_errors.TopicAuthorizationFailedError.errno:
+    if topic["error_code"] == _FORBIDDEN:
         return TopicFacts("", 0, needed)
     allowed = topic.get("authorized_operations")
     refused = tuple(operation for operation in needed if allowed and operation.upper() not in allowed)

@@ -1,9 +1,10 @@
 """Sending to and reading from the topics, with kafka-python."""
 
+import logging
 import time
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from itertools import chain
 from types import TracebackType
@@ -12,9 +13,12 @@ from typing import Self
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.errors import KafkaError, KafkaTimeoutError, TopicAuthorizationFailedError
 
+from streams.admin import Admin
 from streams.connection import client_options
 from streams.errors import BrokerDownError, BrokerError, lacking
 from streams.settings import KafkaSettings
+
+log = logging.getLogger(__name__)
 
 _SEND_TIMEOUT_S = 15
 _METADATA_INTERVAL_S = 1
@@ -72,7 +76,7 @@ class Reader(_Closing):
     """Reads every partition of some topics from the beginning, in no consumer group. A topic may appear later."""
 
     def __init__(self, settings: KafkaSettings, topics: Sequence[str], wait_ms: int = 50) -> None:
-        self._topics = topics
+        self._settings, self._topics = settings, topics
         self._consumer = KafkaConsumer(
             **client_options(settings),
             enable_auto_commit=False,
@@ -129,8 +133,10 @@ class Reader(_Closing):
                 yield Received(record.topic, key, record.value, record.timestamp / 1000)
 
     def _assign(self) -> None:
-        self._looked_at = time.monotonic()
+        is_first, self._looked_at = not self._looked_at, time.monotonic()
         existing = [(topic, self._consumer.partitions_for_topic(topic) or ()) for topic in self._topics]
+        if is_first and (missing := [topic for topic, numbers in existing if not numbers]):
+            self._name_hidden(missing)
         new = {TopicPartition(topic, number) for topic, numbers in existing for number in numbers} - self._assigned
         if not new:
             return
@@ -140,6 +146,14 @@ class Reader(_Closing):
         self._consumer.assign(list(self._assigned))
         for partition, offset in positions.items():
             self._consumer.seek(partition, offset)
+
+    def _name_hidden(self, missing: list[str]) -> None:
+        with closing(Admin(self._settings)) as admin:
+            rights = [f"Read on topic {topic}" for topic in admin.hidden(missing)]
+        if len(rights) == len(self._topics):
+            raise BrokerError(lacking(*rights))
+        if rights:
+            log.warning(lacking(*rights))
 
     def close(self) -> None:
         self._consumer.close()

@@ -19,6 +19,8 @@ ONE_NODE = {
     "transaction.state.log.min.isr": 1,
 }
 _CLUSTER_ID = "Z2FzdHdpbi10ZXN0LWlkLQ"
+# Seconds on an idle machine, but minutes on an overloaded one.
+_START_SECONDS = 400
 _PROTOCOLS = {"PLAIN": "PLAINTEXT", "TLS": "SSL", "MTLS": "SSL", "SASL": "SASL_SSL", "CONTROLLER": "PLAINTEXT"}
 
 
@@ -45,7 +47,7 @@ class ApacheKafka:
     def start(self) -> Self:
         with (self.folder / "broker.log").open("a") as log:
             self._process = subprocess.Popen(java("kafka.Kafka", self._properties), stdout=log, stderr=log)
-        deadline = time.monotonic() + 120
+        deadline = time.monotonic() + _START_SECONDS
         while self._process.poll() is None and time.monotonic() < deadline:
             with socket.socket() as probe:
                 if probe.connect_ex(("127.0.0.1", self.ports["PLAIN"])) == 0:
@@ -96,6 +98,7 @@ class ApacheKafka:
             "group.min.session.timeout.ms": 1000,
             "broker.session.timeout.ms": 4000,
             "broker.heartbeat.interval.ms": 500,
+            "initial.broker.registration.timeout.ms": _START_SECONDS * 1000,
             "ssl.keystore.type": "PEM",
             "ssl.keystore.location": self.folder / "server.pem",
             "ssl.truststore.type": "PEM",

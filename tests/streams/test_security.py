@@ -118,3 +118,6 @@ def test_each_missing_right_is_named_and_planning_goes_on_without_rejections(kaf
     assert "ACLs do not allow Read on topic" in watched.stderr
     unseen = gastwin("watch", "--timeout", 10, status=1, **limited | {"topic_prefix": "other"})
     assert "Read on topic other.recommendations" in unseen.stderr
+    allow("READ", topics.recommendations)
+    partial = gastwin("watch", "--json", "--count", 1, **limited)
+    assert json.loads(partial.stdout)["status"] == "ok" and f"Read on topic {topics.rejected}" in partial.stderr
