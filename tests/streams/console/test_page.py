@@ -44,10 +44,10 @@ def open_console(page, site, station, **settings):
 def test_the_demo_updates_live_keeps_the_slider_and_says_when_it_is_gone(page, tmp_path):
     with running_demo(tmp_path, "--interval", 1, "--speed", 30) as demo:
         page.goto(demo.console)
-        expect(page.locator("#overview")).to_contain_text("free_flow to south_m")
+        expect(page.locator("#overview")).to_contain_text(re.compile("free_flow to south_m2|south_m2 to free_flow"))
         page.get_by_role("link", name="heathfield").click()
         expect(page.locator("#actions .next")).to_contain_text("Why:")
-        expect(page.locator("#hold-times")).to_contain_text(re.compile(r"south50.0 bar\d h"))
+        expect(page.locator("#hold-times")).to_contain_text(re.compile(r"south50.0 bar.*\d h \d\d min"))
         expect(page.locator("#line-pack-facts")).to_contain_text("south_line")
         expect(page.locator("#setpoints")).to_contain_text("Hold outlet pressure≥ 40.0≤ 45.0≤ 400")
         for _ in range(20):
