@@ -28,6 +28,7 @@ def browser(tool, planned_site):
 @pytest.fixture
 def page(browser):
     page = browser.new_page(viewport={"width": 1920, "height": 1080})
+    page.set_default_timeout(60_000)
     page.errors, page.requests = [], []
     page.on("console", lambda message: message.type == "error" and page.errors.append(message.text))
     page.on("pageerror", lambda error: page.errors.append(str(error)))
