@@ -93,7 +93,7 @@ class _Planning:
         state = self._state
         self._problem = problem = self._problem_with()
         shown = problem.published()
-        key = search_key(shown, state, forecast, options)
+        key = search_key(shown, state, forecast, previous, options)
         self._warm = warm_start(problem, previous, key, options)
         current = snapshot_of(problem.linearisation, problem.initial, state.time)
         gap, gap_alarms = gap_to_plan(problem.network, current, previous)

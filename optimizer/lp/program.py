@@ -27,11 +27,7 @@ _DEVEX = 1
 _DUAL, _PRIMAL = 1, 4
 # So do scaling and cost perturbation. A program goes back to HiGHS's defaults once a solve has failed without them.
 _QUICK = {"simplex_scale_strategy": 0, "dual_simplex_cost_perturbation_multiplier": 0.0}
-_CAREFUL = {
-    "simplex_scale_strategy": 2,
-    "dual_simplex_cost_perturbation_multiplier": 1.0,
-    "simplex_iteration_limit": highspy.kHighsIInf,
-}
+_CAREFUL = {"simplex_scale_strategy": 2, "dual_simplex_cost_perturbation_multiplier": 1.0}
 # Rarely, the simplex stalls just short of its tolerances. Another way there mostly gets through.
 _RETRIES = ((_PRIMAL, "off"), (_DUAL, "off"), (_DUAL, "on"))
 _MOST_ITERATIONS_PER_COLUMN = 5
@@ -56,7 +52,7 @@ class Program:
             simplex_dual_edge_weight_strategy=_DEVEX, no_unnecessary_rebuild_refactor=problem.steps > 1, **_QUICK
         )
         rows, columns = self.matrix.shape
-        # Unperturbed costs let the simplex stall, so it may not go on for ever.
+        # The simplex can stall, so it may not go on for ever.
         set_options(self.highs, simplex_iteration_limit=_MOST_ITERATIONS_PER_COLUMN * columns)
         self.highs.passModel(
             *(columns, rows, self.matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),

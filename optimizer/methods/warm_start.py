@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from datetime import timedelta
 
 import numpy as np
 
@@ -16,13 +17,22 @@ from schemas.forecast import Forecast
 from schemas.recommendation import Recommendation
 from schemas.state import State
 
+_HOUR_S, _SOON = 3600, timedelta(hours=2)
+# On pipelines, this share of a mode change may pay for making one sooner.
+_RISE = 0.25
 
-def search_key(problem: Problem, state: State, forecast: Forecast, options: PlanOptions) -> str:
+
+def search_key(
+    problem: Problem, state: State, forecast: Forecast, previous: Recommendation | None, options: PlanOptions
+) -> str:
     """Changes with everything that calls for a new search, however small: the grid moving on is one such thing."""
-    outages = forecast.outages_within(problem.now, problem.times[-1])
+    outages, end = forecast.outages_within(problem.now, problem.times[-1]), problem.times[-1].timestamp()
+    # On pipelines a search is slow, and a switch that is hours away need not be placed anew with every step.
+    if problem.rules.pipelines and not (previous and any(a.start_time < problem.now + _SOON for a in previous.actions)):
+        end -= end % _HOUR_S
     facts = (
         problem.network.station.fingerprint,
-        problem.times[-1].timestamp(),
+        end,
         (options.horizon, options.method, options.physics),
         forecast.prices.model_dump_json(),
         sorted(item.model_dump_json() for item in [*outages, *state.tripped_units]),
@@ -37,7 +47,7 @@ def warm_start(problem: Problem, previous: Recommendation | None, key: str, opti
     cost, settled_below = (previous.solver.search_cost or previous.objective.total) / costs.unit, -math.inf
     if previous.solver.search_key == key and not previous.solver.timed_out and _only_noise_changed(problem, previous):
         # Noise on trapped gas moves the cost too. A rise that could pay for a switch is more than that.
-        settled_below = cost * (1 + options.margin) + costs.switching.change
+        settled_below = cost * (1 + options.margin) + costs.switching.change * (_RISE if problem.rules.pipelines else 1)
     return WarmStart(
         choices,
         options.margin,
