@@ -171,7 +171,8 @@ class Program:
     def _solve(self, cutoff: float) -> Solved:
         outcome = self._run(objective_bound=cutoff, simplex_strategy=self._strategy, presolve="off")
         self._strategy = _DUAL
-        for strategy, presolve in _RETRIES:
+        # A search can do without one proposal, and a horizon takes long to fail.
+        for strategy, presolve in _RETRIES[-1:] if cutoff < math.inf and self.problem.steps > 1 else _RETRIES:
             if outcome is Outcome.FAILED:
                 self.highs.clearSolver()
                 outcome = self._run(simplex_strategy=strategy, presolve=presolve, **_CAREFUL)

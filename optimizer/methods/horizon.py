@@ -38,7 +38,7 @@ class Trial:
     excess: Array
     """The price of pressure limits that gave way."""
     charged: Array
-    """The true cost of what the machines use."""
+    """What the machines use, by the program's planes."""
     hourly: Array
     """All that grows with a step's length: missed targets, and the two above."""
     plane_error: float
@@ -49,6 +49,10 @@ class Trial:
     @property
     def modes(self) -> Indices:
         return self.region.modes
+
+    @property
+    def energy(self) -> float:
+        return float(self.charged.sum()) + self.plane_error
 
     @property
     def moves(self) -> Array:
@@ -102,12 +106,9 @@ class Horizon:
         gave_way = np.append(layout.pressure_excess, layout.rating_excess)
         excess = EXCESS_PRICE * values[:, gave_way].sum(axis=1)
         hourly = problem.costs.hourly_parts(solution)
-        charged = sum(
-            (hourly[part] for part in {charge.part for charge in problem.costs.charges}), np.zeros(problem.steps)
-        )
-        plane_error = (
-            float(charged.sum() - (values * program.costs)[:, layout.charge].sum()) if layout.charge.size else 0.0
-        )
+        true_charges = sum(hourly.pop(part).sum() for part in {charge.part for charge in problem.costs.charges})
+        charged = (values * program.costs)[:, layout.charge.ravel()].sum(axis=1)
+        plane_error = float(true_charges - charged.sum())
         self._last = trial = Trial(
             region,
             solution,
@@ -116,7 +117,7 @@ class Horizon:
             problem.costs.moves.parts(problem.initial, solution),
             excess,
             charged,
-            sum(hourly.values(), excess),
+            sum(hourly.values(), excess + charged),
             plane_error,
             solved.cost + fixed + plane_error,
             program.basis(),

@@ -34,7 +34,8 @@ class Improvement:
 
     def run(self) -> None:
         """Search in several ways, each until it stops finding gains. The best plan is the horizon's `best`."""
-        may_switch = self._leader.total > self._problem.costs.switching.change
+        # The selection has already weighed the energy.
+        may_switch = self._leader.total - self._leader.energy > self._problem.costs.switching.change
         if may_switch:
             self._judge_all(self._by_corrections())
         self._polish([self._leader])
@@ -96,6 +97,11 @@ class Improvement:
     def _least_gain(self) -> float:
         return max(_LEAST_GAIN * float(self._leader.total - self._leader.excess.sum()), 0.1)
 
+    @property
+    def _cutoff(self) -> float:
+        """For stationary costs, which have the same planes as the leader's program."""
+        return self._leader.total - self._leader.plane_error - self._least_gain
+
     def _correction(self) -> Correction:
         for trial in self._judge.trials:
             self._judge.prices.price_all(trial.modes)
@@ -104,9 +110,7 @@ class Improvement:
     def _by_corrections(self) -> Iterator[Indices]:
         seen = {trial.modes.tobytes() for trial in self._judge.trials}
         while True:
-            modes = self._judge.selection.cheapest(
-                self._leader.total - self._least_gain, self._correction(), self._budget.left
-            )
+            modes = self._judge.selection.cheapest(self._cutoff, self._correction(), self._budget.left)
             if modes is None or modes.tobytes() in seen:
                 return
             seen.add(modes.tobytes())
@@ -117,9 +121,7 @@ class Improvement:
         while base is not self._leader:
             base = self._leader
             seen |= {(trial.modes.tobytes(), trial.region.settings.tobytes()) for trial in self._judge.trials}
-            for modes in recombinations(
-                self._judge.prices, self._judge.trials, base, self._correction(), base.total - self._least_gain
-            ):
+            for modes in recombinations(self._judge.prices, self._judge.trials, base, self._correction(), self._cutoff):
                 if (key := (modes.tobytes(), base.region.settings.tobytes())) not in seen:
                     seen.add(key)
                     yield modes
