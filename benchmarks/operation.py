@@ -12,6 +12,9 @@ from datetime import timedelta
 from itertools import islice
 from pathlib import Path
 from statistics import median
+from typing import Any
+
+import numpy as np
 
 from benchmarks.harness import Row, Task, seconds, table
 from benchmarks.loop import planner_loop
@@ -20,16 +23,18 @@ from benchmarks.switch import tuned_switch
 from gastwin.demo.loop import kafka_loop
 from gastwin.demo.processes import server
 from optimizer.options import PlanOptions
+from optimizer.planner import plan
 from optimizer.plant.dispatcher import Habit
 from optimizer.plant.loop import Tick
 from optimizer.plant.simulator import Plant
+from schemas.station import Weights
 from schemas.writing import write_station
 from streams.embedded import embedded_broker
 from streams.settings import KafkaSettings
 
 _INTERVAL_MINUTES = 15
-_SEEDS = range(1000, 1008)
-_FULL_LIMIT_S = 10
+_SEEDS = range(1000, 1005)
+_FULL_LIMIT_S, _COMPARED_EVERY = 120, timedelta(hours=12)
 _WINTER = "greece 2014-01-15"
 
 
@@ -62,6 +67,19 @@ def run(
     return row | {"breach_bar": breach.bar, "breach_at": where, "recycling_hours": tally.recycling_hours}
 
 
+def run_against_full(name: str) -> Row:
+    """`full` takes too long for every plan of a loop. Twice a day, both methods plan from cold on the same inputs."""
+    scenario, costs = scenario_named(name), []
+
+    def compare(tick: Tick) -> None:
+        if not (tick.state.time - scenario.start_time) % _COMPARED_EVERY:
+            options = (PlanOptions(horizon=HORIZON, method=m, time_limit_s=_FULL_LIMIT_S) for m in ("fast", "full"))
+            reports = [plan(scenario.station, tick.state, tick.forecast, options=o).solver for o in options]
+            costs.append([*(report.search_cost for report in reports), reports[1].timed_out])
+
+    return run(name, on_tick=compare) | {"against_full": costs}
+
+
 def _plans(ticks: Iterable[Tick], on_tick: Callable[[Tick], None]) -> Row:
     times, not_ok, causes = [], 0, Counter[str]()
     for tick in ticks:
@@ -88,16 +106,15 @@ def _through_kafka(plant: Plant, hours: float, horizon: str) -> Iterator[Tick]:
 
 
 def tasks() -> list[Task]:
-    runs: list[tuple[str, str, float, float]] = []
+    runs: list[tuple[Callable[..., Row], tuple[Any, ...]]] = []
     if reference_names():
-        runs += [(name, by, 0, 72) for name in reference_names() for by in ("nothing", "fast")]
-        runs += [(name, "fast", 0.05, 72) for name in ("light", "heavy")]
-        runs += [("heavy", "switch", 0, 72), ("greece", "switch", 0, 72), ("greece", "kafka", 0, 72)]
-        runs += [(_WINTER, "fast", 0, 30 * 24)]
-    for seed in _SEEDS:
-        runs += [(str(seed), by, 0, 72) for by in ("nothing", "switch", "fast", "full")]
-        runs += [(str(seed), "fast", 0.05, 72)]
-    return [(f"{arguments[0]}, {arguments[1]}", run, arguments) for arguments in runs]
+        runs += [(run, (name, "nothing")) for name in reference_names()]
+        runs += [(run, (name, "fast", error)) for name in ("light", "heavy") for error in (0, 0.05)]
+        runs += [(run, ("heavy", "switch")), (run, ("greece", "kafka")), (run, (_WINTER, "fast", 0, 30 * 24))]
+    for seed in map(str, _SEEDS):
+        runs += [(run, (seed, "nothing")), (run, (seed, "switch")), (run_against_full, (seed,))]
+        runs += [(run, (seed, "fast", 0.05))]
+    return [(", ".join(map(str, arguments)), function, arguments) for function, arguments in runs]
 
 
 def report(rows: list[Row]) -> str:
@@ -115,8 +132,12 @@ def report(rows: list[Row]) -> str:
         ]
         for r in sorted(rows, key=lambda row: order.index(row["scenario"]))
     ]
-    return table(
-        ["Scenario", "Run by", "MWh", "Starts", "Breach, bar", "Cost", "Plans not ok", "Cold / warm, s"], lines
+    header = ["Scenario", "Run by", "MWh", "Starts", "Breach, bar", "Cost", "Plans not ok", "Cold / warm, s"]
+    fast, full, stopped = np.array([pair for row in rows for pair in row.get("against_full", [])], dtype=float).T
+    over = (fast - full) / np.maximum(full, Weights().mode_change)
+    return (
+        f"{table(header, lines)}\nOf {len(over)} plans, {(over <= 0.01).sum()} cost within 1% of full's. The mean is "
+        f"{over.mean():+.1%} and the worst {over.max():+.1%}. {stopped.sum():.0f} solves of full were stopped.\n"
     )
 
 

@@ -13,7 +13,7 @@ from schemas.gas import Array
 SUSPECT = 5.0
 """Standard deviations from what the other meters say."""
 _MOST_ITERATIONS = 30
-_CONVERGED = 1e-2
+_CONVERGED = 5e-2
 # A meter with less redundancy than this has nothing to be compared with.
 _LEAST_REDUNDANCY = 1e-4
 

@@ -8,7 +8,7 @@ import numpy as np
 from optimizer.problem.costs import energy, margin, slack, throttling
 from optimizer.problem.costs.basis import CostBasis
 from optimizer.problem.costs.moves import Moves
-from optimizer.problem.costs.shapes import Charge, StepDemand
+from optimizer.problem.costs.shapes import Charge, StepDemand, Target
 from optimizer.problem.costs.switching import Switching
 from optimizer.station.network import Mask
 from optimizer.station.running import Run
@@ -25,7 +25,7 @@ class Costs:
         self._initial, self._hours = basis.initial, basis.hours
         self.unit, self.first_step = basis.unit, 0
         self.switching, self.moves = basis.network.cached(Switching), basis.network.cached(Moves)
-        self.targets = [target for make in TARGETS for target in make(basis) if len(target.price)]
+        self.targets: list[Target] = [target for make in TARGETS for target in make(basis) if len(target.price)]
         self.charges: list[Charge] = [charge for make in CHARGES for charge in make(basis)]
         nothing = np.zeros((len(basis.hours), 0))
         self.low = np.hstack([nothing, *(target.low for target in self.targets)])
