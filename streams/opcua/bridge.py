@@ -43,6 +43,7 @@ class _StateSender:
         self._settings = settings
         self._newest: asyncio.Queue[State] = asyncio.Queue(1)
         self._sender: Sender | None = None
+        self.failing = False
 
     def offer(self, state: State) -> None:
         with contextlib.suppress(asyncio.QueueEmpty):
@@ -54,7 +55,9 @@ class _StateSender:
             state = await self._newest.get()
             try:
                 await asyncio.to_thread(self._send, state)
+                self.failing = False
             except BrokerError as error:
+                self.failing = True
                 log.warning("state not sent", extra={"reason": str(error)})
                 await asyncio.sleep(_RETRY_SECONDS)
                 # It may be the one that says the plant is lost, and then no other follows.
@@ -93,9 +96,9 @@ async def run_bridge(settings: OpcUaSettings, station: Station, tags: TagMap) ->
     if settings.log_level != "debug":
         # It logs a traceback at each attempt to connect, where we report the cause once.
         logging.getLogger("asyncua.client").setLevel(logging.CRITICAL + 1)
-    identity, clock, sender = Identity.of(settings), SetpointClock(), _StateSender(settings)
-    links, server = _links(settings, identity, station, tags), SetpointServer(settings, identity, station, clock)
     trips = TripMemory({tag.unit_id for tag in tags.tripped_units})
+    identity, clock, sender = Identity.of(settings), SetpointClock(station, trips), _StateSender(settings)
+    links, server = _links(settings, identity, station, tags), SetpointServer(settings, identity, station, clock)
     feed = StateFeed(links, trips, clock, tags.interval_s, sender.offer)
 
     def take(messages: list[Received]) -> None:
@@ -117,7 +120,7 @@ async def run_bridge(settings: OpcUaSettings, station: Station, tags: TagMap) ->
 
     follower = Follower(settings, [Topics.of(settings).setpoints], 1, take)
     app = web.Application()
-    app.add_routes(probe_routes(lambda: clock.plant_is_live and follower.ready))
+    app.add_routes(probe_routes(lambda: clock.plant_is_live and follower.ready and not sender.failing))
     await server.start()
     probes, address = await start_server(app, settings.host, settings.port)
     log.info("listening", extra={"address": address, "setpoints": settings.opcua_listen})

@@ -3,12 +3,15 @@
 from datetime import datetime
 
 from schemas.setpoints import Setpoints
+from schemas.station import Station
+from streams.opcua.trips import TripMemory
 
 
 class SetpointClock:
     """Those for a coming switch wait, while the ones before them stay in force. None hold without the plant."""
 
-    def __init__(self) -> None:
+    def __init__(self, station: Station, trips: TripMemory) -> None:
+        self._station, self._trips = station, trips
         self._earlier: Setpoints | None = None
         self._latest: Setpoints | None = None
         self._lost_at: datetime | None = None
@@ -45,4 +48,14 @@ class SetpointClock:
             if now >= self._latest.valid_from or self._latest.valid_from == self._latest.state_time
             else self._earlier
         )
-        return chosen if chosen and chosen.operation_mode and now < chosen.valid_until else None
+        holds = chosen and chosen.operation_mode and now < chosen.valid_until and not self._needs_tripped_unit(chosen)
+        return chosen if holds else None
+
+    def _needs_tripped_unit(self, setpoints: Setpoints) -> bool:
+        """With the broker or the worker down, no new plan would come to say so."""
+        halls = self._station.compressor_stations
+        return any(
+            trip.unit in halls[trip.compressor_station].running_units(point.setting)
+            for trip in self._trips.tripped
+            if (point := setpoints.compressor_stations.get(trip.compressor_station))
+        )

@@ -23,10 +23,13 @@ def test_a_trip_is_seen_at_once_although_the_server_dropped_every_subscription(r
     plant = rig.plant()
     rig.bridge()
     rig.state()
+    rig.advise()
+    rig.await_quality("Good")
     plant("drop_subscriptions")
     plant.set(trip1=True, PT3=55.0)
     state = rig.state()
     assert (state["tripped_units"], state["pressures"]["south"]) == ([U1], 55)
+    rig.await_quality("BadOutOfService")
 
 
 def test_no_frozen_value_goes_out_as_fresh_after_the_server_dropped_every_subscription(rig):

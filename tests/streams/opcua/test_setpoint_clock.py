@@ -1,13 +1,15 @@
 import pytest
 
+from schemas.state import UnitId
 from streams.opcua.setpoint_clock import SetpointClock
-from tests.support.opcua.station import setpoints
+from streams.opcua.trips import TripMemory
+from tests.support.opcua.station import U1, setpoints, station
 from tests.support.small import at
 
 
 @pytest.fixture
 def clock():
-    clock = SetpointClock()
+    clock = SetpointClock(station(), TripMemory(set()))
     clock.plant_found()
     return clock
 
@@ -42,3 +44,13 @@ def test_a_plan_from_before_the_plant_was_lost_stays_void_although_it_arrives_la
     assert clock.in_force(at(3)) is None
     clock.receive(setpoints(at(3), 1800), at(3))
     assert clock.in_force(at(3))
+
+
+@pytest.mark.parametrize(("unit", "hold"), [("u1", False), ("u2", True)])
+def test_a_trip_voids_only_the_setpoints_that_need_the_unit(unit, hold):
+    trips = TripMemory({tripped := UnitId(**U1 | {"unit": unit})})
+    trips.recall([tripped])
+    clock = SetpointClock(station(), trips)
+    clock.plant_found()
+    clock.receive(setpoints(at(0), 1800), at(0))
+    assert bool(clock.in_force(at(1))) == hold
