@@ -72,6 +72,18 @@ class Received:
     """When it was produced, in epoch seconds."""
 
 
+@contextmanager
+def reading_errors(topics: Sequence[str]) -> Iterator[None]:
+    try:
+        yield
+    except TopicAuthorizationFailedError as error:
+        refused = [topic for topic in topics if repr(topic) in repr(error.args)] or topics
+        raise BrokerError(lacking(*(f"Read on topic {topic}" for topic in refused))) from None
+    except KafkaError as error:
+        failure = BrokerDownError if error.retriable or isinstance(error, KafkaTimeoutError) else BrokerError
+        raise failure(f"could not read {', '.join(topics)}: {type(error).__name__}") from None
+
+
 class Reader(_Closing):
     """Reads every partition of some topics from the beginning, in no consumer group. A topic may appear later."""
 
@@ -92,7 +104,7 @@ class Reader(_Closing):
         self._looked_at = 0.0
 
     def skip_to_end(self) -> None:
-        with self._translated_errors():
+        with reading_errors(self._topics):
             self._assign()
             for partition, end in self._consumer.end_offsets(list(self._assigned)).items():
                 self._consumer.seek(partition, end)
@@ -100,7 +112,7 @@ class Reader(_Closing):
     def latest(self, count: int = 1) -> list[Received]:
         """Read up to the present, and return the last few messages of each topic and key, oldest first."""
         kept: dict[tuple[str, str | None], deque[Received]] = defaultdict(lambda: deque(maxlen=count))
-        with self._translated_errors():
+        with reading_errors(self._topics):
             self._assign()
             ends = self._consumer.end_offsets(list(self._assigned))
             while any(self._consumer.position(partition) < end for partition, end in ends.items()):
@@ -108,19 +120,8 @@ class Reader(_Closing):
                     kept[message.topic, message.key].append(message)
         return list(chain.from_iterable(kept.values()))
 
-    @contextmanager
-    def _translated_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except TopicAuthorizationFailedError as error:
-            refused = [topic for topic in self._topics if repr(topic) in repr(error.args)] or self._topics
-            raise BrokerError(lacking(*(f"Read on topic {topic}" for topic in refused))) from None
-        except KafkaError as error:
-            failure = BrokerDownError if error.retriable or isinstance(error, KafkaTimeoutError) else BrokerError
-            raise failure(f"could not read {', '.join(self._topics)}: {type(error).__name__}") from None
-
     def poll(self, seconds: float) -> Iterator[Received]:
-        with self._translated_errors():
+        with reading_errors(self._topics):
             if time.monotonic() - self._looked_at > _METADATA_INTERVAL_S:
                 self._assign()
             if not self._assigned:

@@ -5,13 +5,13 @@ from contextlib import closing, suppress
 from itertools import pairwise
 
 from kafka import KafkaConsumer, TopicPartition
-from kafka.errors import KafkaError, KafkaTimeoutError
+from kafka.errors import KafkaTimeoutError
 from kafka.partitioner import murmur2
 from pydantic import ValidationError
 
 from schemas.state import State
+from streams.client import reading_errors
 from streams.connection import client_options
-from streams.errors import BrokerDownError, BrokerError
 from streams.settings import KafkaSettings
 from streams.topics import Topics
 
@@ -23,18 +23,15 @@ _SILENT_POLLS = 30
 def last_state(settings: KafkaSettings, station: str) -> State | None:
     topic, key = Topics.of(settings).states, station.encode()
     options = client_options(settings) | {"isolation_level": "read_committed", "enable_auto_commit": False}
-    try:
-        with closing(KafkaConsumer(**options, fetch_max_wait_ms=50, request_timeout_ms=15_000)) as consumer:
-            numbers = sorted(consumer.partitions_for_topic(topic) or ())
-            # Ours went to the key's partition, unless partitions have been added since.
-            ours = (murmur2(key) & 0x7FFFFFFF) % (len(numbers) or 1)
-            for number in sorted(numbers, key=lambda number: number != ours):
-                depths = _DEPTHS if number == ours else _DEPTHS[:-1]
-                if state := _last_in(consumer, TopicPartition(topic, number), key, depths):
-                    return state
-    except KafkaError as error:
-        failure = BrokerDownError if error.retriable or isinstance(error, KafkaTimeoutError) else BrokerError
-        raise failure(f"could not read {topic}: {type(error).__name__}") from None
+    options |= {"fetch_max_wait_ms": 50, "request_timeout_ms": 15_000}
+    with reading_errors([topic]), closing(KafkaConsumer(**options)) as consumer:
+        numbers = sorted(consumer.partitions_for_topic(topic) or ())
+        # Ours went to the key's partition, unless partitions have been added since.
+        ours = (murmur2(key) & 0x7FFFFFFF) % (len(numbers) or 1)
+        for number in sorted(numbers, key=lambda number: number != ours):
+            depths = _DEPTHS if number == ours else _DEPTHS[:-1]
+            if state := _last_in(consumer, TopicPartition(topic, number), key, depths):
+                return state
     return None
 
 

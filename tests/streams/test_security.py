@@ -6,6 +6,9 @@ import confluent_kafka.admin as admin
 import pytest
 
 from benchmarks.rig.apache_kafka import PASSWORDS
+from streams.errors import BrokerError
+from streams.opcua.last_state import last_state
+from streams.settings import KafkaSettings
 from tests.support import small
 from tests.support.cli import gastwin
 from tests.support.service import Site, get, until
@@ -121,3 +124,16 @@ def test_each_missing_right_is_named_and_planning_goes_on_without_rejections(kaf
     allow("READ", topics.recommendations)
     partial = gastwin("watch", "--json", "--count", 1, **limited)
     assert json.loads(partial.stdout)["status"] == "ok" and f"Read on topic {topics.rejected}" in partial.stderr
+
+
+def test_the_bridge_recalls_its_last_state_or_names_the_missing_right(kafka, site):
+    client, topic = admin.AdminClient({"bootstrap.servers": kafka.address}), site.topics.states
+    client.create_topics([admin.NewTopic(topic, 3, 1)])[topic].result(30)
+    site.send("states", small.state_data(3), b"small")
+    assert last_state(site.settings, "small").time == small.at(3)
+    rule = (admin.ResourceType.TOPIC, topic, admin.ResourcePatternType.LITERAL, "User:limited", "*")
+    write = admin.AclBinding(*rule, admin.AclOperation.WRITE, admin.AclPermissionType.ALLOW)
+    client.create_acls([write])[write].result(30)
+    limited = secured(kafka, "SASL", sasl_username="limited", sasl_password=PASSWORDS["limited"])
+    with pytest.raises(BrokerError, match=f"do not allow Read on topic {topic}"):
+        last_state(KafkaSettings.load(**limited, topic_prefix=site.settings.topic_prefix), "small")
