@@ -65,7 +65,9 @@ opcua:
   # A Secret with username and password that clients of the setpoint server must give.
   clientLoginSecret: ""
   # A Secret with tls.crt and tls.key (ours) and plant.crt. Setting it turns encryption on, on both sides.
+  # A login needs it.
   certificateSecret: ""
+  # Further settings from docs/scada.md, such as GASTWIN_OPCUA_STANDBY_ENDPOINT.
   env: {}
   resources:
     requests: {cpu: 100m, memory: 256Mi}

@@ -60,6 +60,9 @@ labels:
 {{- range list $values.env (index $values $component).env }}
   {{- range $name, $value := . }}{{ $_ = set $env $name $value }}{{ $_ = unset $secrets $name }}{{ end }}
 {{- end }}
+{{- if and (or (get $secrets "GASTWIN_OPCUA_PASSWORD") (get $secrets "GASTWIN_OPCUA_SERVE_PASSWORD")) (not (or (get $env "GASTWIN_OPCUA_CERT_FILE") (get $env "GASTWIN_OPCUA_ALLOW_UNENCRYPTED_PASSWORD"))) }}
+  {{- fail "an OPC UA login needs opcua.certificateSecret, or GASTWIN_OPCUA_ALLOW_UNENCRYPTED_PASSWORD in opcua.env" }}
+{{- end }}
 {{- range $name, $value := $env }}
 - {name: {{ $name }}, value: {{ $value | quote }}}
 {{- end }}

@@ -117,8 +117,9 @@ def test_each_component_accepts_its_secured_environment(component, kind, monkeyp
         ({"stations": {"files": {"large.json": "x" * 1_100_000}}}, "stations.volume"),
         ({"worker": {"replica": 2}}, "replica"),
         ({"console": {"ingress": ON | {"host": "gas.example"}}}, "tokenSecret"),
+        ({"opcua": EVERYTHING["opcua"] | {"certificateSecret": ""}}, "login needs opcua.certificateSecret"),
     ],
-    ids=["broker", "stations", "size", "typo", "token"],
+    ids=["broker", "stations", "size", "typo", "token", "password"],
 )
 def test_a_mistake_in_the_values_is_named(change, words):
     with pytest.raises(helm.HelmError, match=words):
