@@ -120,8 +120,9 @@ class Metrics(Collector):
             lag.add_metric([topic], count)
         now = time.time()
         for name, health in self.stations.items():
+            lost = bool(health.plan and health.plan.loss_of_plant)
             for kind in INPUTS:
-                stale.add_metric([name, kind], health.stale.get(kind, True))
+                stale.add_metric([name, kind], health.stale.get(kind, True) or (lost and kind == "state"))
             for kind, since in health.input_times.items():
                 input_age.add_metric([name, kind], now - since)
             plan_age.add_metric([name], now - (health.planned_at or health.since))

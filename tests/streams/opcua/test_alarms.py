@@ -10,7 +10,7 @@ from streams.console.views import summary
 from tests.support import small
 from tests.support.opcua.rig import eventually
 from tests.support.opcua.station import RAW, tag_data
-from tests.support.service import get
+from tests.support.service import get, metric
 
 
 def planned(**fields):
@@ -65,6 +65,7 @@ def test_the_plants_faults_pass_through_a_worker_to_the_console_and_the_setpoint
     plant.set("BadCommunicationError", **RAW)
     assert "signals are usable" in eventually(lambda: row("stale"))["stale_reason"]
     rig.await_quality("BadNoCommunication")
+    eventually(lambda: metric(worker, "gastwin_input_stale", input="state") == 1)
     eventually(lambda: json.loads(get(f"{url}/small")[1])["setpoints"]["operation_mode"] is None)
 
     plant.set(**RAW)
