@@ -36,9 +36,9 @@ def gap_to_plan(network: Network, current: Snapshot, previous: Recommendation | 
     allowed = np.append(
         np.full(count, network.station.tolerances.pressure_bar), allowed_flow_gap(network, expected[count:])
     )
-    if network.pipelines:
+    if network.pipelines and previous.steps and (demand := previous.steps[0].demand):
         # What a pipeline draws from a given pressure swings with every switch, and nobody has asked for it.
-        allowed[count:][[name not in previous.steps[0].demand.inflows for name in network.group_ids]] = np.inf
+        allowed[count:][[name not in demand.inflows for name in network.group_ids]] = np.inf
     for column in np.flatnonzero(np.abs(gaps) > _LARGE * allowed).tolist():
         element = [*network.boundary_ids, *network.group_ids][column]
         what, unit, digits = ("pressure", "bar", 2) if column < count else ("inflow", "× 1000 m³/h", 0)

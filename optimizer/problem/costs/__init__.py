@@ -1,5 +1,6 @@
 """The objective. Each term has one module; the linear ones are listed here."""
 
+from collections.abc import Callable, Iterable
 from copy import copy
 from functools import cached_property
 
@@ -8,7 +9,7 @@ import numpy as np
 from optimizer.problem.costs import energy, margin, slack, throttling
 from optimizer.problem.costs.basis import CostBasis
 from optimizer.problem.costs.moves import Moves
-from optimizer.problem.costs.shapes import Charge, StepDemand, Target
+from optimizer.problem.costs.shapes import Charge, StepDemand
 from optimizer.problem.costs.switching import Switching
 from optimizer.station.network import Mask
 from optimizer.station.running import Run
@@ -16,7 +17,7 @@ from optimizer.station.solution import Solution
 from schemas.gas import Array
 
 TARGETS = [slack.targets, margin.targets]
-CHARGES = [energy.charges, throttling.charges]
+CHARGES: list[Callable[[CostBasis], Iterable[Charge]]] = [energy.charges, throttling.charges]
 _FLOWS_FIRST = 100
 
 
@@ -25,8 +26,8 @@ class Costs:
         self._initial, self._hours = basis.initial, basis.hours
         self.unit, self.first_step = basis.unit, 0
         self.switching, self.moves = basis.network.cached(Switching), basis.network.cached(Moves)
-        self.targets: list[Target] = [target for make in TARGETS for target in make(basis) if len(target.price)]
-        self.charges: list[Charge] = [charge for make in CHARGES for charge in make(basis)]
+        self.targets = [target for make in TARGETS for target in make(basis) if len(target.price)]
+        self.charges = [charge for make in CHARGES for charge in make(basis)]
         nothing = np.zeros((len(basis.hours), 0))
         self.low = np.hstack([nothing, *(target.low for target in self.targets)])
         """Per step, for all the targets in a row."""
