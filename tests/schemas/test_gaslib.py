@@ -1,4 +1,5 @@
 import re
+from datetime import timedelta
 from itertools import product
 
 import pytest
@@ -35,7 +36,8 @@ def test_every_compressor_station_imports_and_gets_a_plan(reference, net, around
     plant = invented_scenario(station, START).plant()
     inputs = plant.measure(), plant.demand.forecast(START)
     recommendation = plan(station, *inputs)
-    assert len(recommendation.steps) == 12 and check(station, *inputs, recommendation).passed
+    assert recommendation.steps[-1].time - recommendation.based_on.state_time == timedelta(hours=12)
+    assert check(station, *inputs, recommendation).passed
 
 
 @pytest.mark.parametrize(("around", "sizes"), [("compressorStation_1", (25, 31)), ("compressorStation_4", (63, 70))])
