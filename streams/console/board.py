@@ -63,7 +63,11 @@ class Board:
             self._take_plan(entry, Recommendation.model_validate_json(message.value), message.timestamp)
         elif message.topic == self._topics.setpoints:
             setpoints = Setpoints.model_validate_json(message.value)
-            if entry.setpoints is None or setpoints.state_time >= entry.setpoints.state_time:
+            if (
+                entry.setpoints is None
+                or setpoints.status == "no_plan"
+                or setpoints.state_time >= entry.setpoints.state_time
+            ):
                 entry.setpoints = setpoints
         else:
             rejection = Rejection.model_validate_json(message.value)
@@ -76,7 +80,11 @@ class Board:
 
     def _take_plan(self, entry: Entry, plan: Recommendation, published_at: float) -> None:
         if entry.plan and plan.based_on.state_time < entry.plan.based_on.state_time:
-            return
+            if plan.status != "no_plan":
+                return
+            # That is how the worker goes back from a wrong clock, a replay or a reset.
+            entry.plan = None
+            entry.history = [snapshot for snapshot in entry.history if snapshot.time <= plan.based_on.state_time]
         # A plan that is published again for a silent plant must not look fresh.
         if entry.plan is None or plan.based_on.state_time > entry.plan.based_on.state_time:
             entry.published_at = published_at
