@@ -106,7 +106,7 @@ class _Planning:
             outages=forecast.outages_within(state.time, shown.times[-1]),
             tripped_units=state.tripped_units,
             rules=problem.rules,
-            hold_times=hold_times(shown),
+            hold_times=hold_times(shown, state),
             gap=gap,
             alarms=[
                 *estimate.alarms,

@@ -93,6 +93,8 @@ class Rules(Output):
     """A forecast's prices override both."""
     firmness: float = 1
     """The factor on the slack weights for a pressure band, and for a nomination that has no pressure forecast."""
+    flows_first: float = 1
+    """A further factor for such a nomination."""
     balanced: bool = False
     """Entries were scaled to the exits, since nothing can store the difference."""
     pipelines: bool = False

@@ -62,13 +62,14 @@ def plan_controls(problem: Problem, point: Point, previous: Recommendation | Non
             value = old.value
         inlet_min = 0 if arc.inlet_pressure_min is None else arc.inlet_pressure_min + arc.pressure_loss_in_bar
         outlet_max = np.inf if arc.outlet_pressure_max is None else arc.outlet_pressure_max - arc.pressure_loss_out_bar
-        controls[name] = Control(
-            quantity=quantity,
-            value=value,
-            inlet_pressure_min=max(inlet_min, network.pressure_min[yard == yard[network.tail[a]]].max()),
-            outlet_pressure_max=min(outlet_max, highest[yard == yard[network.head[a]]].min()),
-            flow_max=arc.flow_max,
+        inlet_min = max(inlet_min, network.pressure_min[yard == yard[network.tail[a]]].max())
+        outlet_max = min(outlet_max, highest[yard == yard[network.head[a]]].min())
+        # A plan may have to pass a limit. A controller is never asked to.
+        value = {"inlet_pressure": max(value, inlet_min), "outlet_pressure": min(value, outlet_max)}.get(
+            quantity, value
         )
+        limits = {"inlet_pressure_min": inlet_min, "outlet_pressure_max": outlet_max, "flow_max": arc.flow_max}
+        controls[name] = Control(quantity=quantity, value=value, **limits)
     return controls
 
 

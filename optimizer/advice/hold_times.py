@@ -13,6 +13,7 @@ from optimizer.station.snapshots import inflows_at
 from optimizer.station.solution import Point
 from schemas.gas import Array
 from schemas.recommendation import HoldTime
+from schemas.state import State
 from schemas.units import ATMOSPHERE_BAR, SECONDS_PER_HOUR
 
 _NO_LIMIT = 1e9
@@ -20,17 +21,17 @@ _NO_LIMIT = 1e9
 _GRACE = 0.01
 
 
-def hold_times(problem: Problem) -> list[HoldTime]:
+def hold_times(problem: Problem, state: State) -> list[HoldTime]:
     network, start = problem.network, problem.initial
     limits = np.fmax(problem.demand.pressures_min, network.pressure_min)
     delivers = network.exits.any(axis=0) & (network.inflow_min < 0) & np.isnan(problem.demand.held).any(axis=0)
     nodes = np.array([n for n in network.boundary_nodes[delivers] if limits[:, n].max() > ATMOSPHERE_BAR + _GRACE])
     if not network.pipelines or not len(nodes):
         return []
-    unchanged = _seconds(problem, _behaviour(problem, start), nodes, limits)
-    tripped = (
-        _seconds(problem, _after_trip(problem), nodes, limits) if network.mode_units[start.mode].any() else unchanged
-    )
+    running = network.station.running_units(network.mode_ids[start.mode])
+    has_tripped = any((unit.compressor_station, unit.unit) in running for unit in state.tripped_units)
+    tripped = _seconds(problem, _after_trip(problem) if running else _behaviour(problem, start), nodes, limits)
+    unchanged = _seconds(problem, _behaviour(problem, start), nodes, limits) if running and not has_tripped else tripped
     return [
         HoldTime(node=network.node_ids[n], pressure_min=limit, unchanged_s=kept, tripped_s=lost)
         for n, (kept, limit), (lost, _) in zip(nodes, unchanged, tripped, strict=True)

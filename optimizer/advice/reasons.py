@@ -129,6 +129,10 @@ class Reasons:
         column = int(np.where((worse > 1) & short, worse + worse.max(), worse).argmax())
         message = f"{staying} would leave {misses.describe(0, column)}, from {self._clock(time)}."
         amount = round(float(misses.amounts[0, column]), 3)
+        if self._problem.rules.pipelines and misses.is_pressure(column):
+            later = filter(None, (self._worse(course, t) for t in range(step, stretch.stop)))
+            if (most := max(abs(then.amounts[0, column]) for then, _ in later)) > 2 * abs(amount):
+                message += f" The miss would grow to about {most:.0f} bar." if most >= 1 else ""
         return Reason(kind="demand", message=message, element=misses.element(column), time=time, amount=amount)
 
     def _energy_saving(

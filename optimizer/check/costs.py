@@ -79,7 +79,9 @@ def check_costs(table: PlanTable, derived: dict[str, float]) -> Iterator[Violati
     weights, rules = table.station.weights, table.plan.rules
     # What the rounding of published pressures and flows can add up to.
     hourly = (
-        rules.firmness * (weights.pressure_slack * 1e-6 + weights.flow_slack * 1e-5) * len(table.station.boundaries)
+        rules.firmness
+        * (weights.pressure_slack * 1e-6 + weights.flow_slack * rules.flows_first * 1e-5)
+        * len(table.station.boundaries)
     )
     rounding = max(_ABSOLUTE_TOLERANCE, hourly * table.hours.sum())
     for part, cost in derived.items():

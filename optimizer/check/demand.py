@@ -47,7 +47,9 @@ def missed_flow(table: PlanTable, forecast: Forecast) -> Array:
         nodes = station.fence_groups[group]
         is_target = any(node in forecast.pressures or station.boundaries[node].pressure == "given" for node in nodes)
         follows = not rules.pipelines and (flows > 0).any()
-        missed += (1 if is_target or follows else rules.firmness) * abs(flows - sum(planned[node] for node in nodes))
+        missed += (1 if is_target or follows else rules.firmness * rules.flows_first) * abs(
+            flows - sum(planned[node] for node in nodes)
+        )
     return missed
 
 

@@ -10,7 +10,7 @@ from optimizer.lp.region import Region, SettingSets
 from optimizer.problem.problem import Problem
 from optimizer.station.elements.base import DROP_MAX, DROP_MIN, FLOW_MAX, FLOW_MIN, INLET_MIN, OUTLET_MAX
 from optimizer.station.network import Indices, Mask, Network
-from optimizer.station.solution import Point
+from optimizer.station.solution import Point, Solution
 from schemas.gas import Array
 
 _MOST_KNOWN_BYTES = 4 << 20
@@ -80,11 +80,12 @@ class Bounds:
     def set_demand(self, low: Array, high: Array) -> None:
         self._lower[:, self._layout.demand], self._upper[:, self._layout.demand] = low, high
 
-    def keep_flows_near(self, flows: Array, reach: Array) -> None:
+    def keep_flows_near(self, solution: Solution, reach: Array) -> None:
         """Only for pipes and resistors, whose bounds no choice sets."""
-        passive = self._problem.network.passive
+        passive, layout = self._problem.network.passive, self._layout
         lower, upper = self._reach = np.full_like(self._lower, -np.inf), np.full_like(self._upper, np.inf)
-        _narrow(lower, upper, self._layout.flow[passive], (flows - reach)[:, passive], (flows + reach)[:, passive])
+        for columns, flows in ((layout.flow, solution.flow_in), (layout.outflow, solution.flow_out)):
+            _narrow(lower, upper, columns[passive], (flows - reach)[:, passive], (flows + reach)[:, passive])
 
     def of(self, region: Region) -> tuple[Array, Array]:
         lower, upper = self._lower, self._upper

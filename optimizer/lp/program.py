@@ -31,6 +31,8 @@ _CAREFUL = {"simplex_scale_strategy": 2, "dual_simplex_cost_perturbation_multipl
 # Rarely, the simplex stalls just short of its tolerances. Another way there mostly gets through.
 _RETRIES = ((_PRIMAL, "off"), (_DUAL, "off"), (_DUAL, "on"))
 _MOST_ITERATIONS_PER_COLUMN = 5
+# HiGHS can also go round a singular basis without counting iterations. No sound solve takes nearly this long.
+_STALLED_S, _STALLED_S_PER_ROW = 0.5, 1e-3
 
 
 class Program:
@@ -110,8 +112,8 @@ class Program:
         else:
             self._push(self.layout.lagged[np.isfinite(self.lower[0, self.layout.lagged])])
 
-    def keep_flows_near(self, flows: Array, reach: Array) -> None:
-        self._bounds.keep_flows_near(flows, reach)
+    def keep_flows_near(self, solution: Solution, reach: Array) -> None:
+        self._bounds.keep_flows_near(solution, reach)
         self._region = None
 
     def values(self) -> Array:
@@ -190,14 +192,16 @@ class Program:
         return Solved(outcome, math.inf if outcome is Outcome.INFEASIBLE else cutoff)
 
     def _run(self, **options: Any) -> Outcome:
+        stalled_after = _STALLED_S + _STALLED_S_PER_ROW * self.highs.getNumRow()
         # HiGHS counts its time limit over all of an instance's runs.
-        options["time_limit"] = self.highs.getRunTime() + max(self._clock.remaining, 0.0)
+        options["time_limit"] = self.highs.getRunTime() + min(max(remaining := self._clock.remaining, 0), stalled_after)
         set_options(self.highs, **dict(options.items() - self._options.items()))
         self._options |= options
         self.highs.run()
         rows, iterations = self.highs.getNumRow(), self._iterations()
         self.work += 0.4 + rows * 1e-3 + iterations * (0.02 + rows * 3e-5)
-        return outcome_of(self.highs)
+        outcome = outcome_of(self.highs)
+        return Outcome.FAILED if outcome is Outcome.TIME_LIMIT and stalled_after < remaining else outcome
 
     def _iterations(self) -> int:
         status, count = self.highs.getInfoValue("simplex_iteration_count")

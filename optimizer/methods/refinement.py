@@ -29,6 +29,7 @@ _MOST_ROUNDS = 30
 _FREE_ROUNDS = 4
 # On pipelines, each round may move the flows by this share of the last round's largest move.
 _SHRINK = 0.4
+_WIDENINGS = (1, 2, 8, math.inf)
 # Shares of a machine's range.
 _AIMED_MARGIN, _NEAR_MARGIN = 1e-3, 0.02
 _NUDGE = 1e-5
@@ -113,15 +114,26 @@ def settle(horizon: Horizon, trial: Trial, cutoff: float = math.inf) -> Refined:
         if reach < math.inf:
             # Even a small move of flow, kept up for hours, can swing a small line's pressure back and forth.
             least = _safe_moves(problem, solution) * (_SHRINK ** (round_number - _FREE_ROUNDS) if stalling else 1)
-            horizon.program.keep_flows_near(solution.flow_in, np.maximum(least, reach))
-        better = horizon.solve(trial.region, cutoff if reach == math.inf else math.inf)
-        if better is None and reach < math.inf:
-            horizon.program.keep_flows_near(solution.flow_in, np.array(math.inf))
-            better = horizon.solve(trial.region)
+            better = _solved_near(horizon, trial, np.maximum(least, reach))
+        else:
+            better = horizon.solve(trial.region, cutoff)
         if better is None:
             raise _no_state(horizon)
-        trial, moved = better, float(np.abs(better.solution.flow_in - solution.flow_in).max())
+        trial, moved = better, _largest_move(problem, solution, better.solution)
     raise RefinementError(f"refinement did not settle in {_MOST_ROUNDS} rounds")
+
+
+def _solved_near(horizon: Horizon, trial: Trial, reach: Array) -> Trial | None:
+    """The flows move further only if the new linearisation leaves no state within that reach."""
+    for widening in _WIDENINGS:
+        horizon.program.keep_flows_near(trial.solution, widening * reach)
+        if better := horizon.solve(trial.region):
+            return better
+    return None
+
+
+def _largest_move(problem: Problem, before: Solution, after: Solution) -> float:
+    return float(np.abs(np.subtract(after.values[1:], before.values[1:])[..., problem.network.passive]).max(initial=0))
 
 
 def unrefined(

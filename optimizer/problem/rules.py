@@ -9,6 +9,8 @@ _FUEL_PER_MWH, _ELECTRICITY_PER_MWH = 40, 120
 # A customer takes its gas whatever the plan says, and a contract minimum is no target. At the paper's weights a plan
 # would rather miss either for hours than start a unit.
 _FIRMNESS = 30
+# On a pipeline that runs short it is the pressure that falls. The plan should show that, and cut no nomination first.
+_FLOWS_FIRST = 10
 
 
 def rules_for(network: Network, forecast: Forecast, *, refined: bool) -> Rules:
@@ -19,6 +21,7 @@ def rules_for(network: Network, forecast: Forecast, *, refined: bool) -> Rules:
             _ELECTRICITY_PER_MWH * default if prices.electricity_per_mwh is None else prices.electricity_per_mwh
         ),
         firmness=_FIRMNESS if refined else 1,
+        flows_first=_FLOWS_FIRST if network.pipelines else 1,
         balanced=refined and not network.pipelines and forecast.inflows.keys() == set(network.group_ids),
         pipelines=bool(network.pipelines),
     )

@@ -178,6 +178,25 @@ def test_a_setpoint_names_what_to_hold_and_does_not_jitter_with_meter_noise():
     assert len(set(held)) == 1
 
 
+def test_a_short_outage_in_a_peak_does_not_keep_the_unit_off_all_day():
+    outage = Outage.model_validate({"compressor_station": "hall", "unit": "u1", "from": at(420), "until": at(435)})
+    found = first_plan(corridor.scenario(LONG_PEAK, with_check_valve(), outages=[outage]))
+    assert {step.operation_mode for step in found.steps if at(480) <= step.time <= at(660)} == {"u1"}
+
+
+@pytest.mark.parametrize("peak", [560, 700])
+def test_a_peak_that_cannot_be_served_gets_a_plan_that_runs_the_unit(peak):
+    found = first_plan(corridor.scenario(((0, 350), (4, peak), (16, 300)), with_check_valve()))
+    assert "u1" in modes(found) and alarms(found, "unmet_pressure")
+
+
+def test_a_unit_that_has_tripped_holds_nothing_up():
+    plant = running()
+    plant.lineup.trip("hall", "u1")
+    (hold,) = plan(*inputs_of(plant), options=SHORT).hold_times
+    assert hold.unchanged_s == hold.tripped_s < 3600
+
+
 def test_the_check_rejects_gas_that_comes_from_nowhere():
     inputs = inputs_of(corridor.scenario().plant(meters=EXACT))
     found = plan(*inputs, options=SHORT)

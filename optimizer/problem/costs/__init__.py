@@ -18,7 +18,7 @@ from schemas.gas import Array
 
 TARGETS = [slack.targets, margin.targets]
 CHARGES: list[Callable[[CostBasis], Iterable[Charge]]] = [energy.charges, throttling.charges]
-_FLOWS_FIRST = 100
+_FLOWS_FIRST = 10
 
 
 class Costs:

@@ -23,11 +23,13 @@ def targets(basis: CostBasis) -> Iterator[Target]:
     network, demand = basis.network, basis.demand
     if not basis.rules.pipelines:
         return
-    watched = ~np.isnan(demand.pressures_min[0]) | ~np.isnan(demand.pressures_max[0])
-    controlled = np.flatnonzero(network.working.any(axis=1))
+    controlled, watched = np.flatnonzero(network.working.any(axis=1)), np.zeros(len(network.node_ids), dtype=bool)
     watched[np.concatenate([network.boundary_nodes, network.tail[controlled], network.head[controlled]])] = True
+    watched &= network.cached(on_pipelines)
+    # A band behind a regulator needs the margin too, since the line ahead of it must hold that band up.
+    watched |= ~np.isnan(demand.pressures_min[0]) | ~np.isnan(demand.pressures_max[0])
     watched[network.boundary_nodes[~np.isnan(demand.expected_pressures).all(axis=0)]] = False
-    nodes = np.flatnonzero(watched & network.cached(on_pipelines))
+    nodes = np.flatnonzero(watched)
     low = np.fmax(demand.pressures_min, network.pressure_min)[:, nodes]
     high = np.maximum(np.fmin(demand.pressures_max, network.pressure_max)[:, nodes], low)
     jumps = _SHARE_OF_JUMP * _jumps(basis)[:, nodes]
@@ -55,7 +57,8 @@ def _stiffness(network: Network) -> Array:
     level = np.full((2, len(cells)), np.median(network.pressure_min + network.pressure_max) / 2)
     per_flow_squared = pipe.resistance(gas, network.drag[cells], 1.0, level[0], gas.compressibility(level[0]))
     per_bar = pipe.storage(gas, network.volume[cells], level, tangent=True)[:2].sum(axis=0)
-    yard, softness = network.parts(np.setdiff1d(network.passive, cells)), np.zeros(len(network.node_ids))
+    yard = network.parts(np.setdiff1d([*network.passive, *network.regulators], cells))
+    softness = np.zeros(len(network.node_ids))
     for ends in (network.tail, network.head):
         np.add.at(softness, yard[ends[cells]], np.sqrt(per_bar / (2 * per_flow_squared * _JUMP_HOURS)))
     stiffness: Array = np.divide(1, softness, out=np.zeros_like(softness), where=softness > 0)[yard]

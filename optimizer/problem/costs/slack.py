@@ -21,7 +21,7 @@ def targets(basis: CostBasis) -> Iterator[Target]:
     groups = [tuple(np.flatnonzero(members).tolist()) for members in network.group_members]
     # With no pipeline to draw on, an entry makes up for the little gas that the station itself stores.
     follows = (demand.inflows > 0).any(axis=0) & (not basis.rules.pipelines)
-    prices = weights.flow_slack * np.where(has_pressure | follows, 1, firmness)
+    prices = weights.flow_slack * np.where(has_pressure | follows, 1, firmness * basis.rules.flows_first)
     yield _where_asked("flow_slack", "inflow", groups, demand.inflows, demand.inflows, prices)
 
     nodes = np.arange(len(network.node_ids))

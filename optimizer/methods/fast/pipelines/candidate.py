@@ -23,9 +23,9 @@ class Candidate:
 def settled(horizon: Horizon, trial: Trial, cutoff: float = math.inf) -> Candidate | None:
     """None if the choices have no true state, or none below the cutoff."""
     try:
-        horizon, trial = _settled(horizon, _with_gas_choosing(horizon, trial), cutoff)
+        horizon, trial = _settled(horizon, with_gas_choosing(horizon, trial), cutoff)
         if not trial.is_plan:
-            horizon.program.keep_flows_near(trial.solution.flow_in, np.array(math.inf))
+            horizon.program.keep_flows_near(trial.solution, np.array(math.inf))
             if (decided := horizon.decide_directions(trial)) is None:
                 return None
             region = Region.of(horizon.problem.network, decided.solution.choices)
@@ -41,7 +41,7 @@ def _settled(horizon: Horizon, trial: Trial, cutoff: float) -> tuple[Horizon, Tr
     return solved
 
 
-def _with_gas_choosing(horizon: Horizon, trial: Trial) -> Trial:
+def with_gas_choosing(horizon: Horizon, trial: Trial) -> Trial:
     """A check valve that is on the point of opening or closing does so, wherever the duals say that the gas would."""
     network = horizon.problem.network
     for _ in range(_MOST_FLIP_ROUNDS if len(network.automatic) else 0):

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from optimizer.clock import Clock
 from optimizer.lp.region import Region, SettingSets, last_of
-from optimizer.methods.fast.pipelines.candidate import Candidate, settled
+from optimizer.methods.fast.pipelines.candidate import Candidate, settled, with_gas_choosing
 from optimizer.methods.fast.pipelines.line_ups import LineUp, Ranking
 from optimizer.methods.fast.pipelines.seeds import nearest_allowed
 from optimizer.methods.horizon import Trial
@@ -20,6 +21,7 @@ _LEAST_GAIN = 0.005
 _MOST_WORK, _MOST_WORK_PER_FIRST = 3000.0, 15
 # How long before a miss a remedy is first tried.
 _LEAD_HOURS = (4.0, 12.0)
+_SHUT_HOURS, _HOPELESS = 3, 1e8
 _MOST_MISSES, _MOST_LULLS = 2, 2
 # A pause is tried at this many times the length at which it would just pay for its switches.
 _PAUSE_LENGTH = 1.3
@@ -42,7 +44,7 @@ class Search:
             self._least_gain = max(_LEAST_GAIN * max(trial.total - trial.excess.sum(), change), least_saving / 2, 0.1)
             if trial.total <= self._least_gain:
                 return
-            horizon.program.keep_flows_near(trial.solution.flow_in, np.array(math.inf))
+            horizon.program.keep_flows_near(trial.solution, np.array(math.inf))
             region = self._region(trial.modes, trial.region.settings)
             self._tried.add(_key(region))
             self._base = horizon.solve(region, near=trial) or trial
@@ -75,11 +77,14 @@ class Search:
         for miss in misses[:_MOST_MISSES]:
             if missed[miss].sum() < max(self._least_gain, self._problem.costs.moves.setting_change):
                 return
-            worst = miss.start + int((missed / hours)[miss].argmax())
+            # An outage leaves little to choose from, so the remedy is picked outside it, and may begin only after it.
+            choice = self._problem.available[miss].sum(axis=1)
+            worst = miss.start + int(np.where(choice == choice.max(), (missed / hours)[miss], -1).argmax())
+            restarts = (miss.start + 1 + np.flatnonzero(np.diff(choice) > 0)).tolist()
             first, *earlier = (int(np.searchsorted(begins, begins[miss.start] - lead)) for lead in _LEAD_HOURS)
             lead_in = slice(int(np.searchsorted(begins, begins[worst] - _LEAD_HOURS[0])), worst + 1)
             line_ups = self._ranking.best(self.leader.horizon.problem, trial, lead_in, worst)
-            for start in dict.fromkeys([first, *earlier, miss.start]):
+            for start in dict.fromkeys([first, *earlier, miss.start, *restarts]):
                 yield self._best_of([self._put(line_up, start, miss.stop) for line_up in line_ups])
 
     def _merges(self) -> Iterator[Trial | None]:
@@ -200,9 +205,27 @@ class Search:
         self._tried.add(_key(region))
         horizon, best = self.leader.horizon, best or self._base
         before = horizon.program.work
-        trial = horizon.solve(region, best.total - self._least_gain, best)
+        cutoff, automatic = best.total - self._least_gain, slice(len(self._problem.network.regulators), None)
+        if (region.settings == self._base.region.settings)[:, automatic].all():
+            trial = horizon.solve(region, cutoff, best)
+        else:
+            trial = self._with_check_valves(region, best)
         self._work += horizon.program.work - before
-        return trial
+        return trial if trial and trial.total < cutoff else None
+
+    def _with_check_valves(self, region: Region, near: Trial) -> Trial | None:
+        """A proposal only guesses when they open. Just after a stop they cannot, so they may start out shut there."""
+        horizon, automatic = self.leader.horizon, slice(len(self._problem.network.regulators), None)
+        shut = region.settings.copy()
+        for hours in (0, _SHUT_HOURS):
+            ends = np.cumsum(self._problem.hours)
+            for step, *_ in self._problem.switches(region.modes):
+                if step:
+                    soon = (ends >= ends[step]) & (ends - ends[step - 1] <= hours)
+                    shut[soon, automatic] = np.minimum(shut[soon, automatic], region.settings[step - 1, automatic])
+            if trial := horizon.solve(replace(region, settings=shut.copy()), near.total + _HOPELESS, near):
+                return with_gas_choosing(horizon, trial)
+        return None
 
 
 def _key(region: Region) -> bytes:

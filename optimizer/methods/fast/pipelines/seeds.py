@@ -81,6 +81,8 @@ def _solved(problem: Problem, region: Region, clock: Clock, *, elastic: bool) ->
             trial = horizon.solve(Region(region.modes, region.directions, settings))
             if trial and (candidate := settled(horizon, trial)):
                 return candidate
+            # That a solution could not be refined is no proof that there is none.
+            clock.failures += trial is not None
     return None
 
 
