@@ -1,17 +1,21 @@
 """The heart of the program: station + state + forecast + previous plan → recommendation. It does no I/O."""
 
+import contextlib
 from collections.abc import Callable, Iterable
 from datetime import datetime
 from importlib import import_module
 from typing import Any
 
-from optimizer.advice import alarms
-from optimizer.advice.actions import plan_actions
+from optimizer.advice import alarms, emergencies
+from optimizer.advice.actions import Actions
 from optimizer.advice.changes import changes_since
 from optimizer.advice.controls import plan_controls
 from optimizer.advice.gap import gap_to_plan
 from optimizer.advice.hold_times import hold_times
+from optimizer.advice.onsets import with_onsets
+from optimizer.advice.progress import overdue_alarms
 from optimizer.advice.reasons import Reasons
+from optimizer.advice.slips import slip_alarms
 from optimizer.advice.steps import objective, plan_steps
 from optimizer.advice.units import energy_mwh, unit_points
 from optimizer.check import Verdict, check_plan
@@ -23,6 +27,7 @@ from optimizer.methods.warm_start import same_demand, search_key, warm_start
 from optimizer.options import PlanOptions
 from optimizer.problem.building import problem_from
 from optimizer.problem.problem import Problem
+from optimizer.procedures.switches import settings_at
 from optimizer.station.network import network_of
 from optimizer.station.running import runs_in
 from optimizer.station.snapshots import snapshot_of
@@ -31,6 +36,8 @@ from schemas.forecast import Forecast
 from schemas.recommendation import Alarm, AlarmCode, BasedOn, Recommendation, SolverReport
 from schemas.state import State
 from schemas.station import Station
+
+_UNSURE = (AlarmCode.STATE_INCOMPLETE, AlarmCode.STATE_INCONSISTENT, AlarmCode.STATE_IMPLAUSIBLE)
 
 
 def plan(
@@ -62,7 +69,8 @@ def plan(
         "timed_out": clock.timed_out,
         "failures": clock.failures,
     }
-    return recommendation.model_copy(update={"solver": recommendation.solver.model_copy(update=timing)})
+    solver = recommendation.solver.model_copy(update=timing)
+    return with_onsets(recommendation, previous).model_copy(update={"solver": solver})
 
 
 def check(station: Station, state: State, forecast: Forecast, recommendation: Recommendation) -> Verdict:
@@ -70,7 +78,7 @@ def check(station: Station, state: State, forecast: Forecast, recommendation: Re
     state, forecast = state.for_station(station), forecast.for_station(station)
     # Where the positions fit several modes, the plan says which one it took. It also has the gas inside pipelines.
     estimate = estimate_state(station, state, forecast, recommendation, divided=recommendation.rules.pipelines)
-    return check_plan(station, estimate.state, forecast, recommendation)
+    return check_plan(station, estimate.state, forecast, recommendation, estimate.positions.astray)
 
 
 class _Planning:
@@ -88,8 +96,9 @@ class _Planning:
         self._station, self._previous, self._options, self._clock = station, previous, options, clock
         self._forecast = forecast = forecast.for_station(station)
         self._refined = options.physics == "refined"
-        estimate = estimate_state(station, state.for_station(station), forecast, previous, divided=self._refined)
-        self._state, self._initial = estimate.state, estimate.point
+        measured = state.for_station(station)
+        estimate = estimate_state(station, measured, forecast, previous, divided=self._refined)
+        self._state, self._initial, self._positions = estimate.state, estimate.point, estimate.positions
         state = self._state
         self._problem = problem = self._problem_with()
         shown = problem.published()
@@ -97,11 +106,23 @@ class _Planning:
         self._warm = warm_start(problem, previous, key, options)
         current = snapshot_of(problem.linearisation, problem.initial, state.time)
         gap, gap_alarms = gap_to_plan(problem.network, current, previous)
+        reported = settings_at(problem.network, problem.initial) | estimate.positions.astray
+        doubts = [*estimate.alarms, *slip_alarms(station, measured, forecast, reported)]
+        found = [*alarms.state_alarms(station, state, forecast), *emergencies.trend_alarms(problem, previous)]
+        # What the meters do not determine is no ground for a critical alarm.
+        if self._refined and not any(alarm.degrades and alarm.code in _UNSURE for alarm in doubts):
+            found += [
+                *emergencies.unit_alarms(problem, state, reported),
+                *emergencies.supply_alarms(problem, forecast, reported),
+            ]
+        self._emergency = emergencies.worst_emergency(found)
+        self._unresponsive = emergencies.unresponsive(previous, reported, state.time, urgent=bool(self._emergency))
         self.blank = Recommendation(
             station=station.id,
             status="no_plan",
             based_on=BasedOn(state_time=state.time, forecast_issued_at=forecast.issued_at),
             current=current,
+            positions=estimate.positions.astray,
             transition=problem.transition,
             outages=forecast.outages_within(state.time, shown.times[-1]),
             tripped_units=state.tripped_units,
@@ -109,8 +130,8 @@ class _Planning:
             hold_times=hold_times(shown, state),
             gap=gap,
             alarms=[
-                *estimate.alarms,
-                *alarms.state_alarms(station, state, forecast),
+                *found,
+                *doubts,
                 *alarms.transition_alarms(problem, state),
                 *alarms.forecast_alarms(forecast, state.time, shown.times[-1]),
                 *alarms.imbalance_alarms(shown),
@@ -125,12 +146,23 @@ class _Planning:
         return with_noise_allowance(problem_from(network, *inputs, refined=self._refined, more_times=more_times))
 
     def solved_with(self, method: Solve) -> Recommendation:
+        """Without an element that does not answer, unless nothing else would help."""
+        if held := self._unresponsive:
+            with contextlib.suppress(NoPlanError):
+                planned = self._solved(method, self._problem.on(self._problem.network.restricted(held=held)))
+                if planned.actions or not self._emergency:
+                    planned = planned.model_copy(update={"unresponsive": held})
+                    return planned.with_alarms(*emergencies.unresponsive_alarms(held, self._state.time))
+        return self._solved(method, self._problem)
+
+    def _solved(self, method: Solve, problem: Problem) -> Recommendation:
         solving = Solving(method, self._warm, self._clock, knows_transitions=self._options.method != "full")
-        solved = solving.refined(self._problem, self._problem_with) if self._refined else solving.linear(self._problem)
+        solved = solving.safely(problem, self._problem_with) if self._refined else solving.linear(problem)
         with self._clock.stage("explain"):
             planned = self._explained(solved)
         with self._clock.stage("check"):
-            return _checked(planned, check_plan(self._station, self._state, self._forecast, planned))
+            verdict = check_plan(self._station, self._state, self._forecast, planned, self._positions.astray)
+            return _checked(planned, verdict)
 
     def _explained(self, solved: Solved) -> Recommendation:
         result, previous, state = solved.result, self._previous, self._state
@@ -144,7 +176,8 @@ class _Planning:
             else None
         )
         reasons = Reasons(solved.problem, result.solution, result.basis, state, self._forecast, same_as)
-        actions, units = plan_actions(problem, solution, reasons), unit_points(problem, runs or [])
+        advice, units = Actions(problem, solution, reasons, self._positions), unit_points(problem, runs or [])
+        actions = advice.planned(previous, self._emergency)
         unit = problem.costs.unit
         solver = {
             "warm_started": result.warm_started,
@@ -164,6 +197,8 @@ class _Planning:
             "solver": self.blank.solver.model_copy(update=solver),
         }
         return self.blank.model_copy(update=fields).with_alarms(
+            *advice.alarms,
+            *overdue_alarms(actions, state.time),
             *alarms.limit_alarms(problem, solution),
             *alarms.demand_alarms(problem, solution),
             *alarms.time_limit_alarms(self._clock.timed_out, result.rough),

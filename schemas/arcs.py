@@ -77,6 +77,8 @@ class Valve(BaseArc):
     switch_time_s: NonNegative = 0
     pressure_difference_max_bar: NonNegative | None = None
     """The most that the closed valve holds, in either direction."""
+    opening_difference_max_bar: NonNegative | None = None
+    """The most across it when it opens."""
 
     @property
     def settings(self) -> list[str]:

@@ -43,6 +43,13 @@ class AlarmCode(StrEnum):
     UNMET_PRESSURE = "unmet_pressure"
     REFINEMENT_FAILED = "refinement_failed"
     SOLVER_FAILED = "solver_failed"
+    NO_SAFE_PROCEDURE = "no_safe_procedure"
+    ACTION_OVERDUE = "action_overdue"
+    NO_RESPONSE = "no_response"
+    SUPPLY_LOST = "supply_lost"
+    UNIT_OUT_OF_RANGE = "unit_out_of_range"
+    PRESSURE_NEAR_LIMIT = "pressure_near_limit"
+    STATE_IMPLAUSIBLE = "state_implausible"
     TIME_LIMIT = "time_limit"
     NO_PLAN = "no_plan"
 
@@ -60,6 +67,10 @@ class Alarm(Output):
     element: Name | None = None
     amount: float | None = None
     """In the message's units for a pressure or flow, in seconds for a time."""
+    id: str | None = None
+    """The same in each plan for as long as the condition lasts."""
+    since: Time | None = None
+    """The time of the first state whose plan had it."""
 
     @property
     def degrades(self) -> bool:
@@ -101,6 +112,8 @@ class Rules(Output):
     """Long pipes are divided into cells, whose gas follows the true density."""
     shortest_step_s: float = 0
     """Gas is stored as if the first step lasted at least this long."""
+    procedures: bool = False
+    """Each action has a safe procedure, or an alarm says that it has none."""
 
 
 class Pipeline(Output):
@@ -179,6 +192,17 @@ class Reason(Output):
     amount: float | None = None
 
 
+class Instruction(Output):
+    """One step of a procedure. For a unit, `element` is its compressor station; for a wait, what opens after it."""
+
+    kind: Literal["move", "start_unit", "stop_unit", "wait"]
+    text: str
+    element: Name | None = None
+    unit: Name | None = None
+    setting: Name | None = None
+    done: bool = False
+
+
 class Action(Output):
     kind: Literal["mode_change", "regulator_change"]
     start_time: Time
@@ -192,6 +216,12 @@ class Action(Output):
     stop_units: list[UnitId] = []
     under_way: bool = False
     reason: Reason | None = None
+    procedure: list[Instruction] = []
+    """The moves in a safe order."""
+    in_procedure: bool = False
+    """These regulator moves are steps of the mode change with the same `switch_time`, and are made in its order."""
+    overdue_since: Time | None = None
+    """When it should have begun, if nobody has begun it."""
 
 
 class Change(Output):
@@ -255,8 +285,12 @@ class Recommendation(Message):
     based_on: BasedOn
     current: Snapshot | None = None
     """The state that the plan starts from, with what was not measured filled in."""
+    positions: dict[Name, Name] = {}
+    """The valves and compressor stations that are reported otherwise than `current`'s mode has them."""
+    unresponsive: dict[Name, Name] = {}
+    """The elements that did not follow advice in an emergency, and the setting that the plan leaves each in."""
     transition: Transition | None = None
-    """The transition that the plan takes as a fact, reported by the plant or assumed from the previous plan."""
+    """The transition that the plan takes as a fact."""
     outages: list[Outage] = []
     """Those of the forecast that reach into the horizon."""
     tripped_units: list[UnitId] = []
@@ -283,6 +317,11 @@ class Recommendation(Message):
         """The alarm that the state's sender has lost the plant. A state that is merely old gives a warning."""
         stale = (alarm for alarm in self.alarms if alarm.code == AlarmCode.STATE_STALE)
         return next((alarm for alarm in stale if alarm.severity == "critical"), None)
+
+    @property
+    def to_do(self) -> list[Action]:
+        """The actions, without those that another's procedure has in it."""
+        return [action for action in self.actions if not action.in_procedure]
 
     def with_alarms(self, *alarms: Alarm) -> Self:
         """A copy with more alarms, the worst first, and with the status that they call for."""

@@ -67,10 +67,13 @@ class Setpoints(Message):
 
         # Values for a new setting would be wrong while the plant is still in the old one.
         switches = any(action.switch_time == step.time for action in plan.actions)
+        until = plan.steps[1].time if len(plan.steps) > 1 else step.time + (step.time - now)
+        # Nobody knows when a plant that is between modes, or that has let a switch wait, will get there.
+        unsure = (plan.positions and not plan.transition) or (switches and plan.actions[0].overdue_since)
         return withdrawn.model_copy(
             update={
-                "valid_from": step.time if switches else now,
-                "valid_until": plan.steps[1].time if len(plan.steps) > 1 else step.time + (step.time - now),
+                "valid_from": step.time if switches and not unsure else now,
+                "valid_until": now if unsure else until,
                 "operation_mode": step.operation_mode,
                 "compressor_stations": {cs: setpoint(cs, mode.setting(cs)) for cs in station.compressor_stations},
                 "regulators": {name: setpoint(name, setting) for name, setting in step.regulators.items()},

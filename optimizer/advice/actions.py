@@ -1,70 +1,136 @@
 """What to do and when. People act at the start of a transition, half its time before its step."""
 
+from collections.abc import Iterator
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 
+from optimizer.advice.instructions import procedure
+from optimizer.advice.progress import AT_ONCE, begun_now, with_progress
 from optimizer.advice.reasons import Reasons
+from optimizer.advice.wording import clock_time, headline
+from optimizer.estimation.positions import Positions
 from optimizer.problem.problem import Problem
-from optimizer.station.elements.regulator import REGULATOR_SETTINGS
+from optimizer.procedures.headers import Settings
+from optimizer.procedures.switches import order_at, settings_at
 from optimizer.station.solution import Solution
-from schemas.recommendation import Action, Move
+from schemas.recommendation import Action, Alarm, AlarmCode, Move, Reason, Recommendation
 from schemas.state import UnitId
 
 
-def plan_actions(problem: Problem, solution: Solution, reasons: Reasons) -> list[Action]:
-    actions = [_mode_change(problem, reasons, *switch) for switch in problem.switches(solution.choices.modes)]
-    return sorted(actions + _regulator_changes(problem, solution, reasons), key=lambda action: action.start_time)
+class Actions:
+    def __init__(self, problem: Problem, solution: Solution, reasons: Reasons, positions: Positions) -> None:
+        self._problem, self._solution, self._reasons, self._positions = problem, solution, reasons, positions
+        self._station = problem.network.station
+        self._reported = settings_at(problem.network, problem.initial) | positions.astray
+        self.alarms: list[Alarm] = []
 
+    def planned(self, previous: Recommendation | None, emergency: Alarm | None) -> list[Action]:
+        """In an emergency, the first does not wait for the grid."""
+        problem, actions = self._problem, list(self._all())
+        if not actions:
+            return []
+        first = with_progress(actions[0], self._reported, previous, problem.now)
+        if emergency and not first.under_way and first.start_time <= problem.now + AT_ONCE:
+            first = begun_now(first, problem.now)
+            if emergency.code != AlarmCode.UNIT_TRIPPED:
+                reason = Reason(kind="limits", message=emergency.message, element=emergency.element, time=problem.now)
+                first = first.model_copy(update={"reason": reason})
+        return sorted([first, *actions[1:]], key=lambda action: action.start_time)
 
-def _mode_change(problem: Problem, reasons: Reasons, step: int, source: int, target: int) -> Action:
-    station, names = problem.network.station, problem.network.mode_ids
-    before, after = names[source], names[target]
-    duration = station.transition_seconds(before, after)
-    start = problem.now + timedelta(seconds=float(problem.timing.start(step, duration)))
-    under_way = step == problem.timing.committed_step
-    if under_way and problem.transition:
-        start = problem.transition.started_at
-    old, new = station.operation_modes[before], station.operation_modes[after]
-    running, then_running = station.running_units(before), station.running_units(after)
-    return Action(
-        kind="mode_change",
-        start_time=start,
-        switch_time=problem.times[step],
-        end_time=start + timedelta(seconds=duration),
-        from_mode=before,
-        to_mode=after,
-        elements=[
-            Move(element=name, from_setting=old.setting(name), to_setting=new.setting(name))
-            for name in station.moved_elements(before, after)
-        ],
-        start_units=[UnitId(compressor_station=cs, unit=u) for cs, u in then_running if (cs, u) not in running],
-        stop_units=[UnitId(compressor_station=cs, unit=u) for cs, u in running if (cs, u) not in then_running],
-        under_way=under_way,
-        reason=reasons.for_mode_change(step, source),
-    )
+    def _all(self) -> Iterator[Action]:
+        problem, choices, start = self._problem, self._solution.choices, self._problem.initial
+        regulators = np.vstack([start.settings, choices.settings])[:, : len(problem.network.regulators)]
+        regulating = set(np.flatnonzero((regulators[1:] != regulators[:-1]).any(axis=1)).tolist())
+        switches = {step: source for step, source, _ in problem.switches(choices.modes)}
+        astray_until = None
+        if self._positions.astray:
+            # A switch that is nearly due is made straight from where the plant stands.
+            near = [step for step in switches if self._start(step) <= AT_ONCE]
+            switches.setdefault(astray_until := min(near, default=0), start.mode)
+        for step in sorted(regulating | switches.keys()):
+            folded = step in switches or step < (astray_until or 0)
+            if step in switches:
+                yield self._mode_change(step, switches[step], from_reported=step == astray_until)
+            if step in regulating:
+                yield self._regulator_change(step, in_procedure=folded)
 
+    def _start(self, step: int) -> timedelta:
+        problem, modes = self._problem, self._solution.choices.modes
+        duration = problem.durations.between(int(problem.before(modes)[step]), int(modes[step]))
+        return timedelta(seconds=float(problem.timing.start(step, duration)))
 
-def _regulator_changes(problem: Problem, solution: Solution, reasons: Reasons) -> list[Action]:
-    network = problem.network
-    settings = np.vstack([problem.initial.settings, solution.choices.settings])[:, : len(network.regulators)]
-    names, actions = list(network.station.regulators), []
-    for step in np.flatnonzero((settings[1:] != settings[:-1]).any(axis=1)).tolist():
-        moves = [
-            Move(element=name, from_setting=REGULATOR_SETTINGS[old], to_setting=REGULATOR_SETTINGS[new])
-            for name, old, new in zip(names, settings[step], settings[step + 1], strict=True)
-            if old != new
-        ]
-        time, mode = problem.times[step], network.mode_ids[solution.choices.modes[step]]
-        action = Action(
+    def _settings(self, step: int) -> dict[str, str]:
+        return settings_at(self._problem.network, self._solution.point(step) if step >= 0 else self._problem.initial)
+
+    def _mode_change(self, step: int, source: int, *, from_reported: bool) -> Action:
+        problem, station, names = self._problem, self._station, self._problem.network.mode_ids
+        target = int(self._solution.choices.modes[step])
+        before, after = self._reported if from_reported else self._settings(step - 1), self._settings(step)
+        moves = [move for move in _moves(before, after) if move.element in station.switched_elements]
+        start, seconds = problem.now + self._start(step), station.transition_seconds(names[source], names[target])
+        under_way = step == problem.timing.committed_step
+        if under_way and problem.transition:
+            start = problem.transition.started_at
+        elif from_reported:
+            start, seconds = problem.now, max([0, *(station.switched_elements[m.element].switch_time_s for m in moves)])
+        running, then_running = self._running(before), self._running(after)
+        left = self._positions.leaving if from_reported and source == target else None
+        return self._with_procedure(
+            step,
+            before if from_reported else None,
+            kind="mode_change",
+            start_time=start,
+            end_time=start + timedelta(seconds=seconds),
+            from_mode=left or names[source],
+            elements=moves,
+            start_units=[unit for unit in then_running if unit not in running],
+            stop_units=[unit for unit in running if unit not in then_running],
+            under_way=under_way,
+            reason=self._astray() if source == target else self._reasons.for_mode_change(step, source),
+        )
+
+    def _regulator_change(self, step: int, *, in_procedure: bool) -> Action:
+        time, moves = self._problem.times[step], _moves(self._settings(step - 1), self._settings(step))
+        return self._with_procedure(
+            step,
+            None,
             kind="regulator_change",
             start_time=time,
-            switch_time=time,
             end_time=time,
-            from_mode=mode,
-            to_mode=mode,
-            elements=moves,
-            reason=reasons.for_regulator_change(step),
+            from_mode=self._problem.network.mode_ids[self._solution.choices.modes[step]],
+            elements=[move for move in moves if move.element in self._station.regulators],
+            in_procedure=in_procedure,
+            reason=self._reasons.for_regulator_change(step),
         )
-        actions.append(action)
-    return actions
+
+    def _with_procedure(self, step: int, reported: Settings | None, **fields: Any) -> Action:
+        problem = self._problem
+        mode = problem.network.mode_ids[self._solution.choices.modes[step]]
+        action = Action(switch_time=problem.times[step], to_mode=mode, **fields)
+        if action.in_procedure:
+            return action
+        if (moves := order_at(problem, self._solution, step, reported)) is None:
+            when = clock_time(action.start_time, problem.now)
+            message = f"No order of moves is safe at the pressures expected for {when}: {headline(action)}."
+            self.alarms.append(
+                Alarm(code=AlarmCode.NO_SAFE_PROCEDURE, severity="critical", message=message, time=action.switch_time)
+            )
+            return action
+        steps = procedure(self._station, reported or self._settings(step - 1), moves)
+        return action.model_copy(update={"procedure": steps})
+
+    def _running(self, settings: Settings) -> list[UnitId]:
+        stations = self._station.compressor_stations.items()
+        return [UnitId(compressor_station=n, unit=u) for n, arc in stations for u in arc.running_units(settings[n])]
+
+    def _astray(self) -> Reason:
+        now = self._problem.now
+        if self._positions.leaving:
+            return Reason(kind="under_way", message="The switch has been begun, and is not finished.", time=now)
+        return Reason(kind="limits", message="The reported positions are no operation mode.", time=now)
+
+
+def _moves(before: Settings, after: Settings) -> list[Move]:
+    return [Move(element=n, from_setting=before[n], to_setting=new) for n, new in after.items() if before[n] != new]

@@ -71,7 +71,7 @@ def state_alarms(station: Station, state: State, forecast: Forecast) -> Iterator
             limits = f"{node.pressure_min:g} to {node.pressure_max:g} bar"
             yield Alarm(
                 code=AlarmCode.MEASUREMENT_OUT_OF_BOUNDS,
-                severity="warning",
+                severity="critical",
                 message=f"The pressure at {name} is {pressure:.2f} bar, outside its limits of {limits}.",
                 time=state.time,
                 element=name,
@@ -90,7 +90,7 @@ def transition_alarms(problem: Problem, state: State) -> Iterator[Alarm]:
         message = f"The {switch} {cause}. The plan starts from {transition.from_mode}."
         yield Alarm(code=AlarmCode.TRANSITION_FAILED, severity="warning", message=message, time=transition.started_at)
     elif still_in_old_mode and state.transition is None:
-        message = f"The plant reports no transitions. The {switch} is taken to have begun as recommended."
+        message = f"The plant no longer reports the {switch}. It is taken to go on."
         yield Alarm(code=AlarmCode.TRANSITION_ASSUMED, severity="info", message=message, time=transition.started_at)
 
 

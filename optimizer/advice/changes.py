@@ -10,19 +10,20 @@ def changes_since(previous: Recommendation | None, actions: list[Action], now: d
     """An action whose time has come is not a change. Nor is the start of one that was announced."""
     if previous is None:
         return []
-    old = [action for action in previous.actions if action.switch_time > now]
-    new = dict(enumerate(actions))
+    late = [action for action in actions if action.overdue_since or action.under_way]
+    old = [old for old in previous.to_do if old.switch_time > now or any(is_same(old, action) for action in late)]
+    new = {index: action for index, action in enumerate(actions) if not action.in_procedure}
     changes = []
     for same_time in (True, False):
         for index, action in list(new.items()):
             twin = next(
-                (o for o in old if _same(o, action) and (o.switch_time == action.switch_time or not same_time)), None
+                (o for o in old if is_same(o, action) and (o.switch_time == action.switch_time or not same_time)), None
             )
             if twin is None:
                 continue
             old.remove(twin)
             del new[index]
-            if not (same_time or action.under_way):
+            if not (same_time or action in late):
                 before, after = clock_time(twin.start_time, now), clock_time(action.start_time, now)
                 message = f"Moved from {before} to {after}: {headline(action)}."
                 changes.append(
@@ -39,7 +40,7 @@ def changes_since(previous: Recommendation | None, actions: list[Action], now: d
     return sorted(changes, key=lambda change: change.time)
 
 
-def _same(one: Action, other: Action) -> bool:
+def is_same(one: Action, other: Action) -> bool:
     if one.kind == other.kind == "mode_change":
         return (one.from_mode, one.to_mode) == (other.from_mode, other.to_mode)
     return (one.kind, one.elements) == (other.kind, other.elements)

@@ -1,5 +1,6 @@
 """Why a switch is recommended: what would happen if the station stayed as it is."""
 
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -10,6 +11,8 @@ from optimizer.advice.wording import clock_time
 from optimizer.lp.basis import Basis
 from optimizer.lp.region import Region, bits_of
 from optimizer.problem.problem import Problem
+from optimizer.procedures.headers import Headers, LineUp
+from optimizer.procedures.switches import settings_at
 from optimizer.station.solution import Point, Solution
 from schemas.forecast import Forecast
 from schemas.recommendation import Reason, Recommendation
@@ -44,15 +47,17 @@ class Reasons:
             return Reason(kind="under_way", message=f"The transition began at {self._clock(started)}.", time=started)
         if known := self._known.get(("mode_change", problem.times[step])):
             return known
-        if (outage := self._outage(step, source)) and not problem.available[step, source]:
-            return outage
+        outage = self._outage(step, source)
+        if not problem.available[step, source]:
+            return outage or Reason(kind="limits", message=f"{name} needs an element that does not answer.")
         region = Region.open(problem.network, np.array([source]))
         stop = next(iter(np.flatnonzero(~problem.available[step:, source]) + step), problem.steps)
         course = self._staying.course(stretch := slice(step, int(stop)), region)
         phase = slice(step, min(stretch.stop, self._next_switch(step)))
         # A switch that pays for itself is not made for a miss that comes only after the next one.
         return (
-            self._miss(course, phase, f"Staying in {name}")
+            self._overpressure(self._before(step), step, f"Staying in {name}")
+            or self._miss(course, phase, f"Staying in {name}")
             or outage
             or self._energy_saving(course, phase, f"staying in {name}")
             or self._miss(course, stretch, f"Staying in {name}")
@@ -69,8 +74,10 @@ class Reasons:
         if not region.settings.all():
             return Reason(kind="limits", message=f"Mode {network.mode_ids[choices.modes[step]]} requires it.")
         course = self._staying.course(phase := slice(step, self._next_switch(step)), region)
+        kept = replace(self._before(step), mode=int(choices.modes[step]))
         return (
-            self._miss(course, phase, "Leaving the regulators as they are", tries=2)
+            self._overpressure(kept, step, "Leaving the regulators as they are")
+            or self._miss(course, phase, "Leaving the regulators as they are", tries=2)
             or self._energy_saving(course, phase, "leaving the regulators as they are", tries=2)
             or self._small_miss(course, step)
         )
@@ -99,6 +106,22 @@ class Reasons:
                 period = f"from {self._clock(outage.from_time)} until {self._clock(outage.until)}"
                 message = f"Unit {outage.unit} of {outage.compressor_station} is out {period}."
                 return Reason(kind="outage", message=message, element=outage.compressor_station, time=outage.from_time)
+        return None
+
+    def _overpressure(self, kept: Point, step: int, staying: str) -> Reason | None:
+        """A limit comes before the demand that would have to give way to it."""
+        problem, network = self._problem, self._problem.network
+        headers, time = network.cached(Headers), problem.times[step]
+        line_up = LineUp(headers, settings_at(network, kept))
+        for name, pressure in zip(network.boundary_ids, problem.demand.expected_pressures[step], strict=True):
+            reached = np.flatnonzero(np.isin(headers.of_node, list(line_up.downstream(headers.named[name]))))
+            node = int(reached[network.pressure_max[reached].argmin()])
+            if pressure > (limit := network.pressure_max[node]) and headers.of_node[node] != headers.named[name]:
+                message = (
+                    f"{staying} would put {name}'s {pressure:.1f} bar on {network.node_ids[node]}, "
+                    f"whose limit is {limit:g} bar, from {self._clock(time)}."
+                )
+                return Reason(kind="limits", message=message, element=network.node_ids[node], time=time)
         return None
 
     def _worse(self, course: Course, step: int) -> tuple[Misses, np.ndarray] | None:

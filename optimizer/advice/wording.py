@@ -4,7 +4,6 @@ from datetime import UTC, datetime, timedelta
 
 from schemas.arcs import ACTIVE, BYPASS, CLOSED, OPEN
 from schemas.recommendation import Action, Move
-from schemas.state import UnitId
 
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _NEARLY_A_DAY = timedelta(hours=20)
@@ -23,14 +22,16 @@ def clock_time(time: datetime, now: datetime | None = None) -> str:
 
 
 def headline(action: Action) -> str:
+    if action.kind == "mode_change" and action.from_mode == action.to_mode:
+        return f"bring the station into {action.to_mode}"
     if action.kind == "mode_change":
         return f"switch from {action.from_mode} to {action.to_mode}"
     return "; ".join(_moves(action.elements))
 
 
 def instructions(action: Action) -> list[str]:
-    """One phrase for each kind of thing to do, in the order of doing it."""
-    return [*_units("stop", action.stop_units), *_moves(action.elements), *_units("start", action.start_units)]
+    """A phrase for each step of the procedure. An action without one has no order to give."""
+    return [step.text[0].lower() + step.text[1:-1] + " (done)" * step.done for step in action.procedure]
 
 
 def _moves(moves: list[Move]) -> list[str]:
@@ -40,7 +41,3 @@ def _moves(moves: list[Move]) -> list[str]:
         if (elements := [move.element for move in moves if move.to_setting == setting])
     ]
     return phrases + [f"set {move.element} to {move.to_setting}" for move in moves if move.to_setting not in _VERBS]
-
-
-def _units(verb: str, units: list[UnitId]) -> list[str]:
-    return [f"{verb} unit {unit.unit} of {unit.compressor_station}" for unit in units]

@@ -7,6 +7,7 @@ from optimizer.check.demand import check_held_pressures
 from optimizer.check.hydraulics import check_hydraulics
 from optimizer.check.limits import check_limits
 from optimizer.check.machines import check_machines
+from optimizer.check.procedures import check_procedures
 from optimizer.check.schedule import check_schedule
 from optimizer.check.table import PlanTable, Violation, check_structure
 from schemas.forecast import Forecast
@@ -29,8 +30,10 @@ class Verdict:
         return not self.violations
 
 
-def check_plan(station: Station, state: State, forecast: Forecast, plan: Recommendation) -> Verdict:
-    """The state must be complete."""
+def check_plan(
+    station: Station, state: State, forecast: Forecast, plan: Recommendation, astray: dict[str, str] | None = None
+) -> Verdict:
+    """The state must be complete. `astray` has the reported settings that are not its mode's."""
     if faults := list(check_structure(station, state, forecast, plan)):
         return Verdict(faults, [], None)
     table = PlanTable(station, state, plan)
@@ -41,6 +44,7 @@ def check_plan(station: Station, state: State, forecast: Forecast, plan: Recomme
         *check_held_pressures(table, forecast),
         *check_machines(table),
         *check_schedule(table, forecast),
+        *check_procedures(table, astray or {}),
         *check_costs(table, costs),
     ]
     relaxed = [violation for violation in found if violation.declared and plan.status == "degraded"]

@@ -8,7 +8,7 @@ import numpy as np
 
 from optimizer.estimation.equations import History
 from optimizer.estimation.meters import reconcile
-from optimizer.estimation.positions import identify_mode
+from optimizer.estimation.positions import Positions, identify_mode
 from optimizer.estimation.readings import Readings
 from optimizer.station.linearisation import Linearisation
 from optimizer.station.network import Network, network_of
@@ -31,6 +31,7 @@ class Estimate:
     point: Point
     """The same as arrays, with the values inside pipelines."""
     alarms: list[Alarm]
+    positions: Positions
 
 
 def estimate_state(
@@ -56,7 +57,10 @@ def estimate_state(
     }
     state = state.model_copy(update=update)
     return Estimate(
-        state, Point(point.mode, settings_in(network, state), *point.values), positions.alarms + readings.alarms
+        state,
+        Point(point.mode, settings_in(network, state), *point.values),
+        positions.alarms + readings.alarms,
+        positions,
     )
 
 

@@ -1,19 +1,23 @@
 """Working out the operation mode from the positions of valves and compressor stations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import timedelta
 
 import numpy as np
 
+from optimizer.problem.transitions import transition_span
 from optimizer.station.elements.regulator import REGULATOR_SETTINGS
 from optimizer.station.network import Network
 from optimizer.station.tolerances import NOISE_SIGMAS
 from schemas.arcs import CLOSED
 from schemas.errors import quote
 from schemas.gas import Array
-from schemas.recommendation import Alarm, AlarmCode, Recommendation
+from schemas.recommendation import Action, Alarm, AlarmCode, Recommendation
 from schemas.state import State
+from schemas.station import Station
 
 _MOST_NAMED = 6
+_EARLY = timedelta(minutes=30)
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,10 @@ class Positions:
     settings: dict[str, str | None]
     """Per valve, compressor station and regulator. None where it is unknown or neither open nor closed."""
     alarms: list[Alarm]
+    astray: dict[str, str] = field(default_factory=dict)
+    """The known settings that are not the mode's."""
+    leaving: str | None = None
+    """Where those are on the way of an advised switch to the mode, the mode that it began in."""
 
 
 def identify_mode(network: Network, state: State, previous: Recommendation | None) -> Positions:
@@ -40,7 +48,12 @@ def identify_mode(network: Network, state: State, previous: Recommendation | Non
             differences += network.mode_settings[:, e] != arc.settings.index(setting)
     nearest = int(np.lexsort([*_tie_breakers(network, state, previous), differences])[0])
 
-    name = network.mode_ids[nearest]
+    name, leaving = network.mode_ids[nearest], None
+    if differences[nearest] and previous and previous.positions and previous.based_on.state_time == state.time:
+        # The same state gives the same answer, also to the check.
+        name = previous.current_mode if previous.current_mode in network.mode_index else name
+    if differences[nearest] and (advised := _half_done(station, state, known, previous)):
+        leaving, name = advised.from_mode, advised.to_mode
     expected = station.operation_modes[name].setting
     wrong = [
         f"{element} is {'not reported' if position is None else quote(position)}, not {expected(element)!r}"
@@ -50,14 +63,34 @@ def identify_mode(network: Network, state: State, previous: Recommendation | Non
     alarms = []
     if wrong:
         more = f"; and {len(wrong) - _MOST_NAMED} more" if len(wrong) > _MOST_NAMED else ""
-        message = (
-            f"The positions match no mode. Planning from the nearest, {name}: {'; '.join(wrong[:_MOST_NAMED])}{more}."
-        )
+        which = "the one advised" if leaving else "the nearest"
+        message = f"The positions match no mode. Planning from {which}, {name}: {'; '.join(wrong[:_MOST_NAMED])}{more}."
         element = next(element for element in reported if known[element] != expected(element))
         alarms.append(
             Alarm(code=AlarmCode.UNKNOWN_MODE, severity="warning", message=message, time=state.time, element=element)
         )
-    return Positions(nearest, regulators | known, alarms)
+    astray = {element: setting for element, setting in known.items() if setting and setting != expected(element)}
+    return Positions(network.mode_index[name], regulators | known, alarms, astray, leaving)
+
+
+def _half_done(
+    station: Station, state: State, known: dict[str, str | None], previous: Recommendation | None
+) -> Action | None:
+    """The advised switch that has some of its moves made. A plant that reports the transition needs no such guess."""
+    action = next((a for a in previous.actions if a.kind == "mode_change"), None) if previous else None
+    if action is None or action.start_time > state.time + _EARLY:
+        return None
+    if not {action.from_mode, action.to_mode} <= station.operation_modes.keys():
+        return None
+    if state.transition and state.time < transition_span(station, state.transition)[1]:
+        return None
+    old, new = station.operation_modes[action.from_mode], station.operation_modes[action.to_mode]
+    on_the_way = all(
+        setting in (None, old.setting(name), new.setting(name))
+        or (setting == CLOSED and old.setting(name) != new.setting(name))
+        for name, setting in known.items()
+    )
+    return action if on_the_way and action.from_mode != action.to_mode else None
 
 
 def _setting(position: str | None, settings: list[str]) -> str | None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from itertools import product
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from optimizer.methods.phases import run_starts
 from optimizer.methods.refinement import RefinementError, expecting_flow, refine, unrefined
 from optimizer.methods.result import Result, WarmStart
 from optimizer.problem.problem import Problem
+from optimizer.procedures.switches import unsafe_switches
 from optimizer.station.running import Run
 
 Solve = Callable[[Problem, WarmStart | None, Clock], Result]
@@ -24,6 +26,7 @@ _SHARE_BEFORE_REFINING = 0.7
 _REFINING_GRACE_S = 1.0
 # A plan whose cost rises by more than this share, and a mode change, when its steps are cut is searched again.
 _CUTTING_LOSS, _MOST_SEARCHES = 0.2, 3
+_MOST_FORBIDDINGS = 6
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,24 @@ class Solved:
 class Solving:
     def __init__(self, method: Solve, warm: WarmStart | None, clock: Clock, *, knows_transitions: bool) -> None:
         self._method, self._warm, self._clock, self._knows_transitions = method, warm, clock, knows_transitions
+
+    def safely(self, problem: Problem, regrid: Regrid) -> Solved:
+        """Refined, and without transitions that turn out to have no safe order, unless every plan needs one."""
+        solved = first = self.refined(problem, regrid)
+        for rounds_left in reversed(range(_MOST_FORBIDDINGS + 2)):
+            if not (unsafe := unsafe_switches(solved.problem, solved.result.solution)):
+                return solved
+            if not rounds_left or not self._knows_transitions:
+                break
+            if rounds_left == 1:
+                # Among thousands of modes, one like it would follow each that is forbidden.
+                unsafe = frozenset(product([problem.initial.mode], range(len(problem.network.mode_ids))))
+            problem = problem.on(problem.network.restricted((a, b) for a, b in unsafe if a != b))
+            try:
+                solved = self.refined(problem, regrid)
+            except NoPlanError:
+                break
+        return first
 
     def linear(self, problem: Problem) -> Solved:
         """The problem as it stands, or else with the least haste that gets a running unit out of service in time."""
@@ -125,7 +146,7 @@ def _with_switching_steps(
     moments = {problem.now + timedelta(seconds=float(s)) for s in problem.timing.seconds[np.flatnonzero(switching)]}
     if moments <= set(problem.times):
         return problem, result, None
-    finer = regrid([*problem.times, *moments])
+    finer = regrid([*problem.times, *moments]).on(problem.network)
     source = np.searchsorted([time.timestamp() for time in problem.times], [time.timestamp() for time in finer.times])
     finer = replace(finer, timing=replace(finer.timing, ready=problem.timing.ready, hurried=problem.timing.hurried))
     bases = [result.basis.by_step[step] for step in source] if result.basis else None

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from datetime import timedelta
+from itertools import islice
 
 import numpy as np
 
@@ -104,6 +105,11 @@ def shifted_choices(problem: Problem, previous: Recommendation) -> Choices | Non
     # Ahead of the old plan's first step, the plant is still as it is now.
     modes[in_force < 0] = problem.initial.mode
     settings[in_force < 0, : len(network.regulators)] = problem.initial.settings[: len(network.regulators)]
+    # A switch that nobody has begun comes as soon as it still can, and goes to the same mode.
+    for step, source, target in islice(problem.switches(modes), 1):
+        duration = problem.durations.between(source, target)
+        while step < problem.steps and not problem.timing.fits(step, problem.timing.ready, duration):
+            modes[step], settings[step], step = source, problem.initial.settings, step + 1
     return Choices(modes, directions, settings)
 
 

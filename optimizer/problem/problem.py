@@ -11,7 +11,7 @@ from optimizer.problem.costs import Costs
 from optimizer.problem.costs.basis import CostBasis
 from optimizer.problem.costs.switching import mode_before, mode_kept
 from optimizer.problem.demand import Demand
-from optimizer.problem.transitions import Durations, Timing
+from optimizer.problem.transitions import NEVER_S, Durations, Timing
 from optimizer.station.linearisation import Linearisation
 from optimizer.station.network import Indices, Mask, Network
 from optimizer.station.solution import Point, Solution
@@ -112,6 +112,13 @@ class Problem:
             shared_costs=self.costs.for_one_step(like),
         )
 
+    def on(self, network: Network) -> "Problem":
+        """For the same station with fewer choices."""
+        linearisation = replace(self.linearisation, network=network)
+        return replace(
+            self, network=network, linearisation=linearisation, available=self.available & network.mode_usable
+        )
+
     def linearised_at(self, solution: Solution) -> "Problem":
         return replace(self, linearisation=self.linearisation.tangent_at(*solution.values), around=solution)
 
@@ -165,7 +172,7 @@ class Problem:
         durations = self.durations.to_each(mode, np.flatnonzero(self.available[step]))
         available = self.available.copy()
         available[committed + 1 : step] = np.arange(available.shape[1]) == mode
-        for duration in np.unique(durations):
+        for duration in np.unique(durations[durations < NEVER_S]):
             if not self.timing.fits(step, self.timing.ready, duration):
                 timing = replace(self.timing, ready=float(self.timing.seconds[step] - duration / 2), hurried=True)
                 yield replace(self, timing=timing, available=available)

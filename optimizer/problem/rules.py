@@ -23,5 +23,6 @@ def rules_for(network: Network, forecast: Forecast, *, refined: bool) -> Rules:
         firmness=_FIRMNESS if refined else 1,
         flows_first=_FLOWS_FIRST if network.pipelines else 1,
         balanced=refined and not network.pipelines and forecast.inflows.keys() == set(network.group_ids),
+        procedures=True,
         pipelines=bool(network.pipelines),
     )

@@ -13,6 +13,8 @@ from schemas.state import State, Transition
 from schemas.station import Station
 
 _TOLERANCE_S = 1e-3
+NEVER_S = 1e9
+"""The duration of a forbidden transition, which fits nowhere."""
 
 
 class Durations:
@@ -23,8 +25,10 @@ class Durations:
         self.by_element = np.array([arc.switch_time_s for arc in station.switched_elements.values()])
         self.least = station.transition_times.default_s
         self.listed: dict[int, list[tuple[int, float]]] = {}
-        for (source, target), seconds in station.listed_transitions.items():
-            self.listed.setdefault(network.mode_index[source], []).append((network.mode_index[target], seconds))
+        index = network.mode_index
+        pairs = {(index[source], index[target]): s for (source, target), s in station.listed_transitions.items()}
+        for (source, target), seconds in (pairs | dict.fromkeys(network.forbidden, NEVER_S)).items():
+            self.listed.setdefault(source, []).append((target, seconds))
 
     def to_each(self, source: int, targets: Indices) -> Array:
         moved = self._settings[targets] != self._settings[source]
@@ -66,23 +70,14 @@ def transition_span(station: Station, transition: Transition) -> tuple[datetime,
 
 
 def latest_transition(station: Station, state: State, previous: Recommendation | None) -> Transition | None:
-    """The transition that the plant reports. A plant that reports none is taken to follow the previous plan."""
-    if state.transition or not previous:
+    """The transition that the plant reports, or has reported and cannot have finished. Advice is no evidence of one."""
+    if state.transition or not previous or (transition := previous.transition) is None:
         return state.transition
-    announced = [
-        Transition(from_mode=action.from_mode, to_mode=action.to_mode, started_at=action.start_time)
-        for action in previous.actions
-        if action.kind == "mode_change"
-    ]
-    for transition in reversed([*filter(None, [previous.transition]), *announced]):
-        modes = {transition.from_mode, transition.to_mode}
-        if (
-            state.operation_mode in modes
-            and all(mode in station.operation_modes for mode in modes)
-            and transition.started_at < state.time < transition_span(station, transition)[1]
-        ):
-            return transition
-    return None
+    modes = {transition.from_mode, transition.to_mode}
+    known = state.operation_mode in modes and modes <= station.operation_modes.keys()
+    return (
+        transition if known and transition.started_at < state.time < transition_span(station, transition)[1] else None
+    )
 
 
 def commit(network: Network, state: State, transition: Transition, seconds: Array, available: Mask) -> Timing:

@@ -1,7 +1,8 @@
 """A station as arrays, built once and shared by every plan for it."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -48,6 +49,8 @@ class Network:
         self._tabulate_elements()
         self._index_directions()
         self._index_modes()
+        self.forbidden: frozenset[tuple[int, int]] = frozenset()
+        """Transitions, as (from mode, to mode)."""
         self._derived: dict[Hashable, Any] = {}
 
     @cached_property
@@ -55,6 +58,21 @@ class Network:
         """The same with its pipelines in cells, if it has any."""
         pipelines = pipeline_pipes(self.station)
         return Network(self.station, pipelines) if pipelines and not self.pipelines else self
+
+    def restricted(self, forbidden: Iterable[tuple[int, int]] = (), held: Mapping[str, str] | None = None) -> "Network":
+        """The same without some transitions, and with some elements held in one setting."""
+        other = copy(self)
+        other.forbidden, other._derived = self.forbidden | set(forbidden), {}
+        other.mode_usable, other.mode_permits = self.mode_usable.copy(), self.mode_permits.copy()
+        for name, setting in (held or {}).items():
+            index = self.setting_names[a := self.arc_index[name]].index(setting)
+            if a in self.switched_position:
+                other.mode_usable &= self.mode_settings[:, self.switched_position[a]] == index
+            else:
+                permits = other.mode_permits[:, self.free_arcs.tolist().index(a)]
+                other.mode_usable &= permits[:, index]
+                permits[permits[:, index]] = np.arange(permits.shape[1]) == index
+        return other
 
     def arcs_of(self, kind: type[A]) -> Iterator[tuple[int, A]]:
         return ((a, arc) for a, arc in enumerate(self.arcs) if isinstance(arc, kind))

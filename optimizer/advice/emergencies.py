@@ -1,0 +1,145 @@
+"""What is wrong in the plant now. These alarms are critical, and the first action then starts at once."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from itertools import product
+
+import numpy as np
+
+from optimizer.advice.wording import clock_time
+from optimizer.compressors.curves import surge_margin
+from optimizer.compressors.sharing import share_work
+from optimizer.problem.problem import Problem
+from optimizer.procedures.headers import Headers, LineUp, Settings
+from optimizer.station.snapshots import inflows_at
+from optimizer.station.tolerances import NOISE_SIGMAS
+from schemas.arcs import CompressorStation
+from schemas.forecast import Forecast
+from schemas.recommendation import Alarm, AlarmCode, Recommendation
+from schemas.state import State
+
+EMERGENCIES = (
+    AlarmCode.UNIT_OUT_OF_RANGE,
+    AlarmCode.UNIT_TRIPPED,
+    AlarmCode.SUPPLY_LOST,
+    AlarmCode.MEASUREMENT_OUT_OF_BOUNDS,
+    AlarmCode.PRESSURE_NEAR_LIMIT,
+)
+"""The most telling first."""
+# Plans run units along their limits, so only this share of a machine's range beyond the meters' noise counts.
+_OUTSIDE = 0.02
+# Just after a start the ratio is still too low, which is no fault.
+_LOADING, _RAISED_RATIOS = timedelta(hours=1), np.linspace(1, 1.25, 11)
+_LOST_SHARE = 0.2
+_TREND_AHEAD, _TREND_MEMORY = timedelta(minutes=15), timedelta(minutes=30)
+_PATIENCE = timedelta(minutes=5)
+
+
+def worst_emergency(alarms: list[Alarm]) -> Alarm | None:
+    critical = [alarm for alarm in alarms if alarm.severity == "critical"]
+    return next((alarm for code in EMERGENCIES for alarm in critical if alarm.code == code), None)
+
+
+def _critical(code: AlarmCode, message: str, time: datetime, element: str) -> Alarm:
+    return Alarm(code=code, severity="critical", message=message, time=time, element=element)
+
+
+def unit_alarms(problem: Problem, state: State, reported: Settings) -> Iterator[Alarm]:
+    network, point = problem.network, problem.initial
+    tripped = {(unit.compressor_station, unit.unit) for unit in state.tripped_units}
+    for a, arc in network.arcs_of(CompressorStation):
+        name = network.arc_ids[a]
+        units = arc.running_units(reported[name])
+        if units and not any((name, unit) in tripped for unit in units):
+            at_nodes = [point.pressure[network.tail[a]], point.pressure[network.head[a]], point.flow_in[a], 1]
+            inlet, outlet, flow, _ = problem.linearisation.to_machine(a) @ at_nodes
+            if fault := _fault(problem, name, reported[name], inlet, outlet, flow):
+                yield _critical(AlarmCode.UNIT_OUT_OF_RANGE, fault, state.time, name)
+
+
+def _fault(problem: Problem, name: str, configuration: str, inlet: float, outlet: float, flow: float) -> str | None:
+    station, metering = problem.network.station, problem.network.station.metering
+    arc, bar = station.compressor_stations[name], NOISE_SIGMAS * metering.pressure_sigma_bar
+    noise = NOISE_SIGMAS * (metering.flow_sigma_1000m3_per_h + metering.flow_sigma_share * abs(flow))
+    if flow < noise:
+        return f"{name} runs with no flow through it." if flow > -noise else None
+    just_switched = problem.transition and problem.now < problem.transition.started_at + _LOADING
+    ratios = _RAISED_RATIOS if just_switched or problem.rules.pipelines else [1]
+    tried = product((0, -noise, noise), (0, -bar, bar), ratios)
+    points = np.array([(inlet, outlet * ratio + lift, flow + more) for more, lift, ratio in tried])
+    duties = share_work(station.gas, arc, configuration, points).duties(points)
+    if np.min([duty.least_margin for duty in duties.values()], axis=0).max() >= -_OUTSIDE:
+        return None
+    unit, duty = min(duties.items(), key=lambda item: item[1].least_margin[0])
+    where = f"{flow:.0f} × 1000 m³/h from {inlet:.1f} to {outlet:.1f} bar"
+    if (spare := surge_margin(arc.units[unit], duty)) is not None and spare[0] < 0:
+        return f"Unit {unit} of {name} is in surge: at {where} it needs {-spare[0]:.0%} more flow."
+    limit = min(duty.margins, key=lambda limit: duty.margins[limit][0])
+    return f"Unit {unit} of {name} is beyond its {limit}, at {where}."
+
+
+def supply_alarms(problem: Problem, forecast: Forecast, reported: Settings) -> Iterator[Alarm]:
+    """An exit that gets next to nothing of its nomination, while no way leads to it or its pressure has fallen."""
+    network, headers, now = problem.network, problem.network.cached(Headers), [problem.now]
+    station, inflows = network.station, network.group_members @ inflows_at(network, problem.initial)
+    wanted = dict(zip(forecast.inflows, -forecast.interpolate(forecast.inflows.values(), now)[0], strict=True))
+    levels = forecast.pressures | forecast.pressures_min
+    noise = NOISE_SIGMAS * station.metering.flow_sigma_1000m3_per_h
+    for (group, nodes), taken in zip(station.fence_groups.items(), -inflows, strict=True):
+        if wanted.get(group, 0) <= 2 * noise or abs(taken) >= _LOST_SHARE * wanted[group]:
+            continue
+        others = [n for n, b in station.boundaries.items() if b.inflow_max > 0 and n not in nodes]
+        supplied = LineUp(headers, reported).supplied(headers.named[node] for node in others)
+        fallen = any(
+            problem.initial.pressure[network.node_index[node]]
+            < forecast.interpolate([levels[node]], now)[0, 0] - 2 * station.tolerances.pressure_bar
+            for node in levels.keys() & nodes
+        )
+        if fallen or not any(headers.named[node] in supplied for node in nodes):
+            message = f"{group} has no supply: it gets {abs(taken):.0f} of {wanted[group]:.0f} × 1000 m³/h."
+            yield _critical(AlarmCode.SUPPLY_LOST, message, problem.now, group)
+
+
+def trend_alarms(problem: Problem, previous: Recommendation | None) -> Iterator[Alarm]:
+    """Pressures that are heading for a limit, and further than the last plan meant them to."""
+    if not (
+        previous and previous.current and timedelta(0) < (age := problem.now - previous.current.time) <= _TREND_MEMORY
+    ):
+        return
+    network = problem.network
+    meant = [previous.current, *(step for step in previous.steps if step.time <= problem.now + _TREND_AHEAD)]
+    for (name, node), pressure in zip(network.station.nodes.items(), problem.initial.pressure.tolist(), strict=False):
+        if name not in network.boundary_index or name not in previous.current.pressures:
+            continue
+        planned, change = [at.pressures[name] for at in meant], pressure - previous.current.pressures[name]
+        limit = node.pressure_max if change > 0 else node.pressure_min
+        unplanned = max(min(planned) - pressure, pressure - max(planned)) > network.station.tolerances.pressure_bar
+        if unplanned and timedelta(0) <= (left := age * (limit - pressure) / change) <= _TREND_AHEAD:
+            when = clock_time((problem.now + left).replace(second=0))
+            message = (
+                f"The pressure at {name} is {pressure:.2f} bar and {'rising' if change > 0 else 'falling'}. "
+                f"At this rate it passes its limit of {limit:g} bar at {when}."
+            )
+            yield _critical(AlarmCode.PRESSURE_NEAR_LIMIT, message, problem.now, name)
+
+
+def unresponsive(previous: Recommendation | None, reported: Settings, now: datetime, *, urgent: bool) -> dict[str, str]:
+    """The element whose move an emergency has been waiting for. It is passed over until it is seen to move."""
+    if previous is None:
+        return {}
+    if known := {name: setting for name, setting in previous.unresponsive.items() if reported.get(name) == setting}:
+        return known
+    if not (urgent and worst_emergency(previous.alarms)):
+        return {}
+    for action in previous.to_do[:1]:
+        if now - (action.overdue_since or action.start_time) >= max(action.end_time - action.start_time, _PATIENCE):
+            for step in action.procedure:
+                if step.kind == "move" and step.element in reported and reported[step.element] != step.setting:
+                    return {step.element: reported[step.element]}
+    return {}
+
+
+def unresponsive_alarms(held: dict[str, str], now: datetime) -> Iterator[Alarm]:
+    for name, setting in held.items():
+        message = f"{name} has not answered, and is still {setting}. The plan does without it until it moves."
+        yield Alarm(code=AlarmCode.NO_RESPONSE, severity="warning", message=message, time=now, element=name)

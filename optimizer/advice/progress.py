@@ -1,0 +1,45 @@
+"""How far the plant has followed the advice: what is done, and what is overdue."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+
+from optimizer.advice.changes import is_same
+from optimizer.advice.wording import clock_time, headline
+from optimizer.procedures.headers import Settings
+from schemas.recommendation import Action, Alarm, AlarmCode, Instruction, Recommendation
+
+# A state may be read a moment before a prompt dispatcher's first move shows.
+_GRACE = timedelta(seconds=90)
+# An action that is due within this only waits for the grid.
+AT_ONCE = timedelta(minutes=20)
+
+
+def with_progress(action: Action, reported: Settings, previous: Recommendation | None, now: datetime) -> Action:
+    """For the plan's first action."""
+    twin = next((old for old in previous.to_do[:1] if is_same(old, action)), None) if previous else None
+    if twin is None:
+        return action
+    if done := _done_steps(twin.procedure, action.procedure, reported):
+        return action.model_copy(update={"procedure": done + action.procedure, "under_way": True})
+    due = twin.overdue_since or twin.start_time
+    if action.under_way or due >= now or action.start_time > now + AT_ONCE:
+        return action
+    return begun_now(action, now).model_copy(update={"overdue_since": due})
+
+
+def begun_now(action: Action, now: datetime) -> Action:
+    return action.model_copy(update={"start_time": now, "end_time": now + (action.end_time - action.start_time)})
+
+
+def _done_steps(advised: list[Instruction], left: list[Instruction], reported: Settings) -> list[Instruction]:
+    """The moves that the positions show, with the starts, stops and waits that belong to them."""
+    pending = {step.element for step in left}
+    moved = {s.element for s in advised if s.kind == "move" and reported.get(s.element or "") == s.setting} - pending
+    return [step.model_copy(update={"done": True}) for step in advised if step.element in moved]
+
+
+def overdue_alarms(actions: list[Action], now: datetime) -> Iterator[Alarm]:
+    for action in actions:
+        if action.overdue_since and now - action.overdue_since > _GRACE:
+            message = f"Due at {clock_time(action.overdue_since, now)}, and not begun: {headline(action)}."
+            yield Alarm(code=AlarmCode.ACTION_OVERDUE, severity="warning", message=message, time=action.overdue_since)

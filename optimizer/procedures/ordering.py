@@ -1,0 +1,102 @@
+"""A safe order for a set of moves: the one that interrupts delivery least, found depth first."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from optimizer.procedures.headers import Headers, LineUp, Passage, Settings
+from optimizer.procedures.opening import Outlook, Stage, after_move
+from schemas.gas import Array
+
+_MOST_STAGES = 400
+# To tie two lines that are further apart than this is worse than a short break in delivery.
+_HARMLESS_TIE_BAR = 3.0
+
+
+@dataclass(frozen=True)
+class Switch:
+    """Pressures are per node of the station file."""
+
+    before: Settings
+    after: Settings
+    pressure_before: Array
+    pressure_after: Array
+    entries: list[str]
+    """The boundaries that feed the station before or after."""
+    exits: list[str]
+    """Those that take gas both before and after."""
+
+
+class Move(NamedTuple):
+    element: str
+    setting: str
+    wait_until_bar: float | None
+    interrupts: bool
+    """An exit has no supply once it is made."""
+
+
+def safe_order(headers: Headers, switch: Switch) -> list[Move] | None:
+    return _Search(headers, switch).run()
+
+
+class _Search:
+    def __init__(self, headers: Headers, switch: Switch) -> None:
+        self._headers, self._after = headers, switch.after
+        self._entries, self._exits = ({headers.named[n] for n in nodes} for nodes in (switch.entries, switch.exits))
+        first = LineUp(headers, switch.before)
+        before, after = np.zeros((2, headers.count))
+        np.maximum.at(before, headers.of_node, switch.pressure_before)
+        np.maximum.at(after, headers.of_node, switch.pressure_after)
+        known = first.downstream(*headers.storing, through_machines=True) | first.upstream(
+            *(header for name in first.working for header in headers.ends[name]), *headers.storing
+        )
+        before[list(set(range(headers.count)) - known)] = np.nan
+        self._first, self._outlook = Stage(first, before), Outlook(first, after)
+        self._endangered_at_last = LineUp(headers, switch.after).endangered()
+        self._visited: set[frozenset[str]] = set()
+
+    def run(self) -> list[Move] | None:
+        before = self._first.line_up.settings
+        return self._from(self._first, [name for name, setting in self._after.items() if before[name] != setting])
+
+    def _from(self, stage: Stage, left: list[str]) -> list[Move] | None:
+        if not left:
+            return []
+        if frozenset(left) in self._visited or len(self._visited) > _MOST_STAGES:
+            return None
+        self._visited.add(frozenset(left))
+        options = self._options(stage, left)
+        harm = {name: self._harm(following) for name, following in options.items()}
+        # Where every move does harm, the one after which it can soonest be undone comes first.
+        if all(harm.values()):
+            for name, following in options.items():
+                next_stages = self._options(following, [other for other in left if other != name]).values()
+                harm[name] += min(map(self._harm, next_stages), default=0) / 2
+        for name in sorted(options, key=lambda name: (harm[name], self._rank(stage, name))):
+            following = options[name]
+            if (rest := self._from(following, [other for other in left if other != name])) is not None:
+                return [Move(name, self._after[name], following.wait_until_bar, self._unsupplied(following) > 0), *rest]
+        return None
+
+    def _options(self, stage: Stage, left: list[str]) -> dict[str, Stage]:
+        """A unit that is in danger already may stay so until a move helps it."""
+        tolerated = stage.line_up.endangered() | self._endangered_at_last
+        moves = ((name, after_move(stage, name, self._after[name], self._outlook)) for name in left)
+        return {name: after for name, after in moves if after and after.line_up.endangered() <= tolerated}
+
+    def _unsupplied(self, stage: Stage) -> int:
+        return len(self._exits - stage.line_up.supplied(self._entries))
+
+    def _harm(self, stage: Stage) -> float:
+        dangers = 2 * len(stage.line_up.endangered()) + (stage.tied_bar > _HARMLESS_TIE_BAR)
+        return self._unsupplied(stage) + (len(self._exits) + 1) * dangers
+
+    def _rank(self, stage: Stage, name: str) -> int:
+        """Make before break: regulators take control, ways open, units load; then the old ones go."""
+        passage, is_regulator = self._headers.passage(name, self._after[name]), name in self._headers.station.regulators
+        if passage is Passage.WORKING:
+            return 0 if is_regulator else 2
+        if passage is Passage.SHUT:
+            return 3 if name in stage.line_up.working else 5
+        return 4 if name in stage.line_up.working else 1
