@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.padding import Padding
 from rich.text import Text
 
-from optimizer.advice.wording import clock_time, headline, instructions
+from optimizer.advice.wording import clock_time, headline
 from schemas.base import format_time
 from schemas.recommendation import Action, Control, Quantity, Recommendation
 from schemas.setpoints import Setpoint
@@ -55,7 +55,7 @@ def show_plan(plan: Recommendation) -> None:
 
 def one_line(plan: Recommendation) -> str:
     now = plan.based_on.state_time
-    following = next((action for action in plan.actions if action.start_time >= now), None)
+    following = next((action for action in plan.to_do if action.start_time >= now), None)
     then = f"next: {headline(following)} {_countdown(following.start_time, now)}" if following else "nothing to do"
     return f"{clock_time(now)}  {plan.station}  {plan.status}  in {plan.current_mode}, unchanged; {then}"
 
@@ -98,7 +98,8 @@ def _plan_lines(plan: Recommendation) -> Iterator[Line]:
     yield 0, f"{plan.station} at {format_time(now)}: {plan.status}, in mode {plan.current_mode}", _STYLES[plan.status]
     changed = {change.action_index: change.kind for change in plan.changes}
     for index, action in enumerate(plan.actions):
-        yield from _action_lines(action, now, changed.get(index))
+        if not action.in_procedure:
+            yield from _action_lines(action, now, changed.get(index))
     if plan.steps and not plan.actions:
         yield 2, f"Nothing to do until {_when(plan.steps[-1].time, now)}.", ""
     yield from ((2, change.message, "cyan") for change in plan.changes if change.kind == "dropped")
@@ -156,9 +157,10 @@ def _line_pack_lines(plan: Recommendation) -> Iterator[Line]:
 
 def _action_lines(action: Action, now: datetime, change: str | None) -> Iterator[Line]:
     when = "under way" if action.under_way else _countdown(action.start_time, now)
+    when = f"overdue since {_when(action.overdue_since, now)}" if action.overdue_since else when
     mark = {"added": "  [new]", "moved": "  [moved]"}.get(change or "", "")
     yield 2, f"{_when(action.start_time, now)} ({when}): {headline(action)}{mark}", "bold cyan" if change else "bold"
-    if action.kind == "mode_change":
-        yield 6, f"Do: {'; '.join(instructions(action)) or 'no valve or unit moves'}.", ""
+    for number, step in enumerate(action.procedure, start=1):
+        yield 6, f"{number}. {step.text}{' Done.' * step.done}", "dim" if step.done else ""
     if action.reason:
         yield 6, f"Why: {action.reason.message}", "dim"

@@ -51,10 +51,12 @@ class Actions:
             switches.setdefault(astray_until := min(near, default=0), start.mode)
         for step in sorted(regulating | switches.keys()):
             folded = step in switches or step < (astray_until or 0)
+            regulator_change = self._regulator_change(step, in_procedure=folded) if step in regulating else None
             if step in switches:
-                yield self._mode_change(step, switches[step], from_reported=step == astray_until)
-            if step in regulating:
-                yield self._regulator_change(step, in_procedure=folded)
+                action = self._mode_change(step, switches[step], from_reported=step == astray_until)
+                yield _with_limit(action, regulator_change and regulator_change.reason)
+            if regulator_change:
+                yield regulator_change
 
     def _start(self, step: int) -> timedelta:
         problem, modes = self._problem, self._solution.choices.modes
@@ -130,6 +132,16 @@ class Actions:
         if self._positions.leaving:
             return Reason(kind="under_way", message="The switch has been begun, and is not finished.", time=now)
         return Reason(kind="limits", message="The reported positions are no operation mode.", time=now)
+
+
+def _with_limit(action: Action, other: Reason | None) -> Action:
+    """A limit that moves a regulator during a mode change is part of its reason."""
+    if not (action.reason and other and other.kind == "limits" and other.element):
+        return action
+    if action.reason.kind == "limits" or other.message in action.reason.message:
+        return action
+    message = f"{action.reason.message} {other.message}"
+    return action.model_copy(update={"reason": action.reason.model_copy(update={"message": message})})
 
 
 def _moves(before: Settings, after: Settings) -> list[Move]:

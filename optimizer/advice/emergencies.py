@@ -129,10 +129,12 @@ def unresponsive(previous: Recommendation | None, reported: Settings, now: datet
         return {}
     if known := {name: setting for name, setting in previous.unresponsive.items() if reported.get(name) == setting}:
         return known
-    if not (urgent and worst_emergency(previous.alarms)):
+    if not (urgent and (emergency := worst_emergency(previous.alarms))):
         return {}
     for action in previous.to_do[:1]:
-        if now - (action.overdue_since or action.start_time) >= max(action.end_time - action.start_time, _PATIENCE):
+        if action.start_time <= now and now - (emergency.since or now) >= max(
+            action.end_time - action.start_time, _PATIENCE
+        ):
             for step in action.procedure:
                 if step.kind == "move" and step.element in reported and reported[step.element] != step.setting:
                     return {step.element: reported[step.element]}

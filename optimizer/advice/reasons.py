@@ -33,9 +33,8 @@ class Reasons:
         same_as: Recommendation | None,
     ) -> None:
         """The reasons of `same_as` are kept: it is an earlier plan with these choices, and all but these inputs."""
-        self._known = (
-            {(action.kind, action.switch_time): action.reason for action in same_as.actions} if same_as else {}
-        )
+        earlier = [action for action in same_as.actions if action.start_time > problem.now] if same_as else []
+        self._known = {(action.kind, action.switch_time): action.reason for action in earlier}
         self._problem, self._solution, self._state, self._forecast = problem, solution, state, forecast
         self._planned = Misses.of(problem.network, solution, problem.demand).severity
         self._staying = Staying(problem, solution, basis)

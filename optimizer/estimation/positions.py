@@ -12,7 +12,7 @@ from optimizer.station.tolerances import NOISE_SIGMAS
 from schemas.arcs import CLOSED
 from schemas.errors import quote
 from schemas.gas import Array
-from schemas.recommendation import Action, Alarm, AlarmCode, Recommendation
+from schemas.recommendation import Alarm, AlarmCode, Recommendation
 from schemas.state import State
 from schemas.station import Station
 
@@ -49,11 +49,8 @@ def identify_mode(network: Network, state: State, previous: Recommendation | Non
     nearest = int(np.lexsort([*_tie_breakers(network, state, previous), differences])[0])
 
     name, leaving = network.mode_ids[nearest], None
-    if differences[nearest] and previous and previous.positions and previous.based_on.state_time == state.time:
-        # The same state gives the same answer, also to the check.
-        name = previous.current_mode if previous.current_mode in network.mode_index else name
-    if differences[nearest] and (advised := _half_done(station, state, known, previous)):
-        leaving, name = advised.from_mode, advised.to_mode
+    if differences[nearest] and previous:
+        name, leaving = _continued(station, state, known, previous) or (name, None)
     expected = station.operation_modes[name].setting
     wrong = [
         f"{element} is {'not reported' if position is None else quote(position)}, not {expected(element)!r}"
@@ -73,24 +70,29 @@ def identify_mode(network: Network, state: State, previous: Recommendation | Non
     return Positions(network.mode_index[name], regulators | known, alarms, astray, leaving)
 
 
-def _half_done(
-    station: Station, state: State, known: dict[str, str | None], previous: Recommendation | None
-) -> Action | None:
-    """The advised switch that has some of its moves made. A plant that reports the transition needs no such guess."""
-    action = next((a for a in previous.actions if a.kind == "mode_change"), None) if previous else None
-    if action is None or action.start_time > state.time + _EARLY:
+def _continued(
+    station: Station, state: State, known: dict[str, str | None], previous: Recommendation
+) -> tuple[str, str | None] | None:
+    """The mode that the advice was leading to, and the one it was leaving. A reported transition needs no guess."""
+    modes, before = station.operation_modes, previous.current_mode
+    action = next((action for action in previous.actions if action.kind == "mode_change"), None)
+    if before not in modes or (action and not {action.from_mode, action.to_mode} <= modes.keys()):
         return None
-    if not {action.from_mode, action.to_mode} <= station.operation_modes.keys():
+    if all(
+        setting in (None, previous.positions.get(name, modes[before].setting(name))) for name, setting in known.items()
+    ):
+        return before, action.from_mode if action and action.from_mode != action.to_mode == before else None
+    if action is None or action.from_mode == action.to_mode or action.start_time > state.time + _EARLY:
         return None
     if state.transition and state.time < transition_span(station, state.transition)[1]:
         return None
-    old, new = station.operation_modes[action.from_mode], station.operation_modes[action.to_mode]
+    old, new = modes[action.from_mode], modes[action.to_mode]
     on_the_way = all(
         setting in (None, old.setting(name), new.setting(name))
         or (setting == CLOSED and old.setting(name) != new.setting(name))
         for name, setting in known.items()
     )
-    return action if on_the_way and action.from_mode != action.to_mode else None
+    return (action.to_mode, action.from_mode) if on_the_way else None
 
 
 def _setting(position: str | None, settings: list[str]) -> str | None:

@@ -25,11 +25,11 @@ _ATTENTION = ("no_plan", "stale", "critical", "waiting", "warning", "action_due"
 def summary(name: str, entry: Entry, now: datetime, stale_after_s: float) -> View:
     plan = entry.plan
     age = (now - plan.based_on.state_time).total_seconds() if plan else None
-    stale = age is not None and (
-        age > stale_after_s or bool(entry.setpoints and plan and plan.steps and entry.setpoints.valid_until <= now)
-    )
+    # Setpoints that were never valid are withheld, which says nothing of the plan's age.
+    expired = entry.setpoints and entry.setpoints.valid_from < entry.setpoints.valid_until <= now
+    stale = age is not None and (age > stale_after_s or bool(expired and plan and plan.steps))
     stale |= plan is not None and any(alarm.code == "state_stale" for alarm in plan.alarms)
-    action = next((action for action in plan.actions if action.switch_time > now), None) if plan else None
+    action = next((action for action in plan.to_do if action.switch_time > now), None) if plan else None
     alarm = plan.alarms[0] if plan and plan.alarms else None
     applies = {
         "no_plan": plan and plan.status == "no_plan",

@@ -99,11 +99,11 @@ def test_the_rest_of_a_transition_blocks_the_next(method):
     assert minutes(action.switch_time for action in plan.actions) == [30]
 
 
-def test_a_plant_that_reports_no_transitions_is_taken_to_follow_the_plan():
+def test_advice_is_no_evidence_that_a_transition_has_begun():
     demand = forecast(BOOST_AT_TWO_HOURS)
     plan = planned(STATION, state(110), demand, planned(STATION, state(100), demand))
-    assert [(action.under_way, action.switch_time) for action in plan.actions] == [(True, at(120))]
-    assert plan.status == "ok" and alarms(plan, "transition_assumed") and not plan.changes
+    assert [(action.under_way, action.overdue_since) for action in plan.actions] == [(False, at(105))]
+    assert alarms(plan, "action_overdue") and not plan.changes
     assert check(STATION, state(110), demand, plan).passed
 
 

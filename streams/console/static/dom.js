@@ -43,8 +43,8 @@ function duration(milliseconds) {
 
 function countdown(action, now) {
   if (action.under_way) return "under way";
-  const left = ms(action.start_time) - ms(now);
-  return left > 0 ? `in ${duration(left)}` : left > -MINUTE ? "now" : `due ${duration(-left)} ago`;
+  const left = ms(action.overdue_since ?? action.start_time) - ms(now);
+  return left > 0 ? `in ${duration(left)}` : left > -MINUTE ? "now" : `overdue by ${duration(-left)}`;
 }
 
 const TAGS = {

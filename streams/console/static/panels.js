@@ -15,6 +15,7 @@ function rememberChanges(memory, plan) {
 
 function showActions(plan, memory, { now, stale }) {
   const cards = (plan?.actions ?? []).map((action, index) => {
+    if (action.in_procedure) return null;
     const change = memory.get(actionKey(action));
     return html("div", { class: index ? "action" : "action next" },
       html("div", { class: "when" },
@@ -22,10 +23,10 @@ function showActions(plan, memory, { now, stale }) {
         html("span", { class: "countdown" }, countdown(action, now)),
         change && tag(change.kind)),
       html("div", { class: "headline" }, capitalised(action.headline)),
-      action.kind === "mode_change" && html("ol", {}, action.instructions.map((step) => html("li", {}, capitalised(step)))),
+      html("ol", {}, action.procedure.map((step) => html("li", step.done ? { class: "soft" } : {}, step.done ? `✓ ${step.text}` : step.text))),
       action.reason && html("p", { class: "soft small" }, `Why: ${action.reason.message}`),
       change?.kind === "moved" && html("p", { class: "small" }, change.message));
-  });
+  }).filter(Boolean);
   const dropped = [...memory.values()].filter((change) => change.kind === "dropped");
   let idle = "There is no plan.";
   if (plan?.steps.length) idle = stale ? "No advice, as the plan is stale." : `Nothing to do until ${startTime(plan.steps.at(-1).time, now)}.`;

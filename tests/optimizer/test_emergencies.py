@@ -1,0 +1,73 @@
+"""What is wrong now raises a critical alarm on the first state, and its action starts at once."""
+
+import pytest
+
+from optimizer.planner import plan
+from tests.support.small import alarms, at
+from tests.support.stations import forecast, gate, hall, state, steps
+
+LIFTED, THROUGH, NOTHING = {"in": 60, "out": 70}, {"in": 600, "out": -600}, {"in": 0, "out": 0}
+GATE, TAKING, CUT_OFF = {"grid": 60, "town": 24}, {"grid": 80, "town": -80}, {"grid": 0, "town": 0}
+
+
+def running(flow, pressures=LIFTED):
+    inflows = {"in": flow, "out": -flow}
+    return plan(hall(), state(2, "m1", pressures, inflows, recycle="closed"), forecast((0, LIFTED, inflows)))
+
+
+def critical(found):
+    return [alarm.code for alarm in found.alarms if alarm.severity == "critical"]
+
+
+def test_a_unit_in_surge_gets_recycle_now():
+    found = running(120)
+    assert critical(found) == ["unit_out_of_range"]
+    assert (found.actions[0].start_time, steps(found.actions[0])) == (at(2), ["move recycle active"])
+    assert "in surge" in found.actions[0].reason.message
+
+
+@pytest.mark.parametrize(("flow", "words"), [(0, "no flow"), (1100, "beyond its envelope")])
+def test_a_unit_with_no_flow_or_too_much_is_named(flow, words):
+    assert words in alarms(running(flow), "unit_out_of_range")[0].message
+
+
+def test_a_unit_inside_its_envelope_raises_nothing():
+    assert not running(600).alarms
+
+
+def test_a_unit_that_has_stopped_is_started_now():
+    stopped = state(2, {"sv1": "open", "dv1": "open"}, LIFTED, NOTHING, recycle="closed")
+    found = plan(hall(), stopped, forecast((0, LIFTED, THROUGH)))
+    assert critical(found) == ["supply_lost"]
+    assert (found.actions[0].start_time, steps(found.actions[0])) == (at(2), ["start_unit c1", "move c1 run"])
+
+
+def test_a_regulator_that_does_not_answer_is_replaced_by_the_standby_run():
+    plans, demand = [None], forecast((0, GATE, TAKING))
+    for minutes in (1, 3, 9):
+        shut = state(minutes, "duty", GATE, CUT_OFF, r_duty="closed", r_standby="closed")
+        plans.append(plan(gate(), shut, demand, plans[-1]))
+        assert critical(plans[-1]) == ["supply_lost"] and plans[-1].to_do[0].start_time == at(minutes)
+    assert [steps(found.to_do[0])[0] for found in plans[1:]] == ["move r_duty active"] * 2 + ["move r_standby active"]
+    assert alarms(plans[-1], "no_response")[0].element == "r_duty"
+    mended = state(20, "standby", GATE, TAKING, r_duty="closed", r_standby="active")
+    assert not plan(gate(), mended, demand, plans[-1]).actions
+
+
+@pytest.mark.parametrize(("town", "code"), [(25.2, "pressure_near_limit"), (27, "measurement_out_of_bounds")])
+def test_a_pressure_beyond_its_limit_or_about_to_be_is_critical(town, code):
+    demand, regulators = forecast((0, GATE, TAKING)), {"r_duty": "active", "r_standby": "closed"}
+    previous = plan(gate(), state(0, "duty", GATE, TAKING, **regulators), demand)
+    assert code in critical(
+        plan(gate(), state(5, "duty", GATE | {"town": town}, TAKING, **regulators), demand, previous)
+    )
+
+
+@pytest.mark.parametrize(
+    ("flow", "pressures", "slip"),
+    [(-600, LIFTED, "sign"), (600_000, LIFTED, "unit may be wrong"), (600, {"in": 58.99, "out": 68.99}, "barg")],
+)
+def test_a_likely_slip_in_the_state_is_named(flow, pressures, slip):
+    measured = state(0, "m1", pressures, {"in": flow, "out": -flow}, recycle="closed")
+    found = plan(hall(), measured, forecast((0, LIFTED, THROUGH)))
+    assert slip in alarms(found, "state_implausible")[0].message and found.status != "ok"
