@@ -54,7 +54,7 @@ class Actions:
             regulator_change = self._regulator_change(step, in_procedure=folded) if step in regulating else None
             if step in switches:
                 action = self._mode_change(step, switches[step], from_reported=step == astray_until)
-                yield _with_limit(action, regulator_change and regulator_change.reason)
+                yield _with_limit(action, regulator_change.reason if regulator_change else None)
             if regulator_change:
                 yield regulator_change
 

@@ -136,8 +136,8 @@ def unresponsive(previous: Recommendation | None, reported: Settings, now: datet
             action.end_time - action.start_time, _PATIENCE
         ):
             for step in action.procedure:
-                if step.kind == "move" and step.element in reported and reported[step.element] != step.setting:
-                    return {step.element: reported[step.element]}
+                if step.kind == "move" and (name := step.element or "") in reported and reported[name] != step.setting:
+                    return {name: reported[name]}
     return {}
 
 
