@@ -21,16 +21,17 @@ def procedure(station: Station, before: Settings, moves: list[Move]) -> list[Ins
             starts.setdefault(first, []).extend(_for_units("start_unit", move.element, started))
             if first < index and before[moves[index - 1].element] in (OPEN, BYPASS):
                 loading[index - 1] = move.element
-    steps = []
+    steps, now, at_last = [], dict(before), {move.element: move.setting for move in moves}
     for index, move in enumerate(moves):
         steps += starts.get(index, [])
-        steps += _steps(station, before[move.element], move, loading.get(index))
+        steps += _steps(station, now[move.element], move, at_last[move.element], loading.get(index))
+        now[move.element] = move.setting
     return steps
 
 
-def _steps(station: Station, old: str, move: Move, loading: str | None) -> Iterator[Instruction]:
+def _steps(station: Station, old: str, move: Move, at_last: str, loading: str | None) -> Iterator[Instruction]:
     name = move.element
-    stops = _for_units("stop_unit", name, _units(station, name, old, but_not_in=move.setting))
+    stops = _for_units("stop_unit", name, _units(station, name, old, but_not_in=at_last))
     if move.wait_until_bar is not None:
         if old not in (CLOSED, OPEN, BYPASS):
             yield _move(station, name, old, CLOSED)

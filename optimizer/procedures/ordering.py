@@ -1,12 +1,13 @@
 """A safe order for a set of moves: the one that interrupts delivery least, found depth first."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from optimizer.procedures.headers import Headers, LineUp, Passage, Settings
 from optimizer.procedures.opening import Outlook, Stage, after_move
+from schemas.arcs import CLOSED
 from schemas.gas import Array
 
 _MOST_STAGES = 400
@@ -37,7 +38,18 @@ class Move(NamedTuple):
 
 
 def safe_order(headers: Headers, switch: Switch) -> list[Move] | None:
-    return _Search(headers, switch).run()
+    """Where the way to or from a running unit cannot change under load, it is unloaded meanwhile."""
+    if (moves := _Search(headers, switch).run()) is not None:
+        return moves
+    loaded = {
+        name: switch.after[name]
+        for name, arc in headers.station.compressor_stations.items()
+        if arc.running_units(switch.before[name]) and arc.running_units(switch.after[name])
+    }
+    unloaded = replace(switch, after={**switch.after, **dict.fromkeys(loaded, CLOSED)})
+    if not loaded or (moves := _Search(headers, unloaded).run()) is None:
+        return None
+    return moves + [Move(name, setting, None, interrupts=False) for name, setting in loaded.items()]
 
 
 class _Search:

@@ -1,5 +1,6 @@
 """What planning again and again adds to planning once."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -222,7 +223,9 @@ def test_an_announced_switch_happens_at_its_announced_time(method, interval):
 
 
 def test_the_example_day_needs_a_start_an_outage_and_a_reversal():
-    ticks = list(planner_loop(yard_scenario(START).plant(), 12, 15, PlanOptions()))
+    day = yard_scenario(START)
+    free_fuel = Station.parse(day.station.model_dump() | {"prices": {"fuel_per_mwh": 0, "electricity_per_mwh": 0}})
+    ticks = list(planner_loop(replace(day, station=free_fuel).plant(), 12, 15, PlanOptions()))
     begun = [action for tick in ticks for action in tick.begun]
     assert [action.reason.kind for action in ticks[0].plan.actions] == ["demand", "outage", "demand"]
     assert [action.to_mode for action in begun][-2:] == ["south_m2", "free_flow"]
