@@ -45,7 +45,7 @@ def test_a_pipe_that_is_idle_now_has_friction_later(method):
 
 def test_a_drive_that_the_power_plane_would_overload_is_not():
     station = only_first(max_power_kw=5000)
-    inputs = station, state(mode="first", flow=800), forecast(((0, 76, 800),))
+    inputs = station, state(mode="first", flow=700), forecast(((0, 76, 800),))
     assert true_duty(station, planned(*inputs).steps[-1]).power > 5050
     refined = planned(*inputs, physics="refined")
     assert refined.status == "ok" and alarms(refined, "unmet_pressure")
