@@ -51,5 +51,7 @@ def test_steady_flow_through_long_pipes_is_estimated(advice):
 
 def test_a_plan_on_long_pipes_is_refined(advice):
     (found,) = advice("refinement-failed")
-    assert (found.status, found.solver.physics) == ("ok", "refined")
+    assert found.solver.physics == "refined"
+    # The state itself has the unit beyond its envelope.
+    assert [alarm.code for alarm in found.alarms if alarm.degrades] == ["unit_out_of_range"]
     assert len({action.reason.message for action in found.actions}) == len(found.actions)
