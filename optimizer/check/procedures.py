@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from optimizer.check.table import PlanTable, Violation
-from schemas.arcs import BYPASS, CLOSED, OPEN, CheckValve, ControlledArc, Pipe, Regulator, Valve
+from schemas.arcs import BYPASS, CLOSED, OPEN, CheckValve, Pipe, Valve
 from schemas.recommendation import Action, AlarmCode, Instruction, Snapshot
 from schemas.station import Station
 
@@ -40,7 +40,14 @@ def _settings(station: Station, at: Snapshot) -> dict[str, str]:
 class _Walk:
     def __init__(self, station: Station, settings: dict[str, str], before: Snapshot) -> None:
         self._station, self._settings, self._before = station, dict(settings), before
-        self._long = {name for name, pipe in station.arcs_of(Pipe).items() if pipe.length_m >= _LONG_PIPE_M}
+        self._long = {name for name, arc in station.arcs.items() if type(arc) is Pipe and arc.length_m >= _LONG_PIPE_M}
+        self._touching: dict[str, list[tuple[str, str, bool]]] = {}
+        for name, arc in station.arcs.items():
+            if name not in self._long:
+                self._touching.setdefault(arc.from_node, []).append((name, arc.to_node, True))
+                self._touching.setdefault(arc.to_node, []).append((name, arc.from_node, False))
+        self._one_way = {name for name, arc in station.arcs.items() if type(arc) is CheckValve}
+        self._one_way |= {name for name, arc in station.regulators.items() if not arc.reverse_bypass}
         pipe_ends = {node for name in self._long for node in (station.arcs[name].from_node, station.arcs[name].to_node)}
         demand = getattr(before, "demand", None)
         levels = before.pressures | (demand.pressures if demand else {})
@@ -73,18 +80,21 @@ class _Walk:
 
     def _move(self, name: str, setting: str, *, waited: bool) -> str | None:
         arc, station = self._station.arcs[name], self._station
+        if setting not in (OPEN, BYPASS):
+            self._settings[name] = setting
+            return None
         self._settings[name] = CLOSED
         sides = [self._reach(node, backwards=True) & self._lines.keys() for node in (arc.from_node, arc.to_node)]
         reaches = [self._reach(node) for node in (arc.to_node, arc.from_node)]
         self._settings[name] = setting
-        if setting not in (OPEN, BYPASS) or arc.from_node in reaches[0]:
+        if arc.from_node in reaches[0]:
             return None
         levels = [max((self._lines[node] for node in side), default=None) for side in sides]
         if waited:
             lowest = min((level for level in levels if level is not None), default=0)
             self._lines |= dict.fromkeys(sides[0] | sides[1], lowest)
             return None
-        ways = 1 if isinstance(arc, Regulator) and not arc.reverse_bypass else 2
+        ways = 1 if name in self._one_way else 2
         for level, reached in list(zip(levels, reaches, strict=True))[:ways]:
             for node in sorted(reached):
                 limit = max(station.nodes[node].pressure_max, self._before.pressures[node], self._lines.get(node, 0))
@@ -108,22 +118,19 @@ class _Walk:
 
     def _reach(self, start: str, *, backwards: bool = False, machines: bool = False) -> set[str]:
         """Where gas from a node can go without a pipeline, or where gas to it can come from."""
-        links: dict[str, list[str]] = {}
-        for name, arc in self._station.arcs.items():
-            setting = self._settings.get(name, OPEN)
-            works = isinstance(arc, ControlledArc) and setting not in (CLOSED, BYPASS)
-            if setting == CLOSED or name in self._long or (works and not machines):
-                continue
-            one_way = works or isinstance(arc, CheckValve) or (isinstance(arc, Regulator) and not arc.reverse_bypass)
-            tail, head = (arc.to_node, arc.from_node) if backwards else (arc.from_node, arc.to_node)
-            links.setdefault(tail, []).append(head)
-            if not one_way:
-                links.setdefault(head, []).append(tail)
         reached, queue = {start}, [start]
         for node in queue:
-            queue += (new := set(links.get(node, ())) - reached)
-            reached |= new
+            for name, other, is_tail in self._touching.get(node, ()):
+                if other not in reached and self._passes(name, forwards=is_tail != backwards, machines=machines):
+                    reached.add(other)
+                    queue.append(other)
         return reached
+
+    def _passes(self, name: str, *, forwards: bool, machines: bool) -> bool:
+        setting = self._settings.get(name, OPEN)
+        if setting in (OPEN, BYPASS):
+            return forwards or name not in self._one_way
+        return setting != CLOSED and machines and forwards
 
 
 def _after(running: set[tuple[str, str]], step: Instruction) -> set[tuple[str, str]]:

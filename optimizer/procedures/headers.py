@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from enum import Enum, auto
+from functools import cached_property
 
 import numpy as np
 
@@ -40,6 +41,10 @@ class Headers:
         self.limit = np.full(self.count, np.inf)
         np.minimum.at(self.limit, self.of_node, network.pressure_max[: len(station.nodes)])
         self.ends = {name: (named[arc.from_node], named[arc.to_node]) for name, arc in between.items()}
+        self._one_way = {
+            *station.arcs_of(CheckValve),
+            *(n for n, a in station.regulators.items() if not a.reverse_bypass),
+        }
         self.pipelines = [(named[pipe.from_node], named[pipe.to_node]) for pipe in pipelines.values()]
         on_pipelines = {header for ends in self.pipelines for header in ends}
         self.sources = on_pipelines | {named[n] for n, b in station.boundaries.items() if b.inflow_max > 0}
@@ -48,13 +53,11 @@ class Headers:
         self.storing = self.lines | {int(self.of_node[network.tail[a]]) for a in piping if network.volume[a]}
 
     def passage(self, name: str, setting: str) -> Passage:
-        arc = self.station.arcs[name]
         if setting == CLOSED:
             return Passage.SHUT
         if setting not in (OPEN, BYPASS):
             return Passage.WORKING
-        one_way = isinstance(arc, CheckValve) or (isinstance(arc, Regulator) and not arc.reverse_bypass)
-        return Passage.ONE_WAY if one_way else Passage.TWO_WAY
+        return Passage.ONE_WAY if name in self._one_way else Passage.TWO_WAY
 
 
 class LineUp:
@@ -66,9 +69,9 @@ class LineUp:
         self._ahead: dict[int, list[tuple[int, bool]]] = defaultdict(list)
         self._behind: dict[int, list[tuple[int, bool]]] = defaultdict(list)
         for name, (tail, head) in headers.ends.items():
-            if (passage := headers.passage(name, settings.get(name, OPEN))) is Passage.SHUT:
+            if (setting := settings.get(name, OPEN)) == CLOSED:
                 continue
-            if works := passage is Passage.WORKING:
+            if works := (passage := headers.passage(name, setting)) is Passage.WORKING:
                 self.working.append(name)
             for start, end in [(tail, head), (head, tail)][: 1 + (passage is Passage.TWO_WAY)]:
                 self._ahead[start].append((end, works))
@@ -93,6 +96,7 @@ class LineUp:
             reached |= self.downstream(*more, through_machines=True)
         return reached
 
+    @cached_property
     def endangered(self) -> set[str]:
         """The loaded compressor stations that are short-circuited, dead-headed or starved."""
         headers, found = self.headers, set()

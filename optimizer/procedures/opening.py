@@ -41,8 +41,10 @@ def after_move(stage: Stage, name: str, setting: str, outlook: Outlook) -> Stage
         if not (outlet := moved.joined(head)) & headers.lines:
             pressure[list(outlet)] = outlook.final_pressure[head]
         return Stage(moved, pressure)
-    shut = stage.line_up.with_setting(name, CLOSED)
-    if passage is Passage.SHUT or head in shut.joined(tail):
+    if passage is Passage.SHUT:
+        return Stage(moved, pressure)
+    shut = stage.line_up if stage.line_up.settings[name] == CLOSED else stage.line_up.with_setting(name, CLOSED)
+    if head in shut.joined(tail):
         return Stage(moved, pressure)
 
     most = arc.opening_difference_max_bar if isinstance(arc, Valve) else None

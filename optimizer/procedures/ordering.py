@@ -1,5 +1,6 @@
 """A safe order for a set of moves: the one that interrupts delivery least, found depth first."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -65,7 +66,7 @@ class _Search:
         )
         before[list(set(range(headers.count)) - known)] = np.nan
         self._first, self._outlook = Stage(first, before), Outlook(first, after)
-        self._endangered_at_last = LineUp(headers, switch.after).endangered()
+        self._endangered_at_last = LineUp(headers, switch.after).endangered
         self._visited: set[frozenset[str]] = set()
 
     def run(self) -> list[Move] | None:
@@ -78,30 +79,40 @@ class _Search:
         if frozenset(left) in self._visited or len(self._visited) > _MOST_STAGES:
             return None
         self._visited.add(frozenset(left))
-        options = self._options(stage, left)
-        harm = {name: self._harm(following) for name, following in options.items()}
-        # Where every move does harm, the one after which it can soonest be undone comes first.
-        if all(harm.values()):
-            for name, following in options.items():
-                next_stages = self._options(following, [other for other in left if other != name]).values()
-                harm[name] += min(map(self._harm, next_stages), default=0) / 2
-        for name in sorted(options, key=lambda name: (harm[name], self._rank(stage, name))):
-            following = options[name]
+        for name, following in self._best_first(stage, left):
             if (rest := self._from(following, [other for other in left if other != name])) is not None:
                 return [Move(name, self._after[name], following.wait_until_bar, self._unsupplied(following) > 0), *rest]
         return None
 
-    def _options(self, stage: Stage, left: list[str]) -> dict[str, Stage]:
+    def _best_first(self, stage: Stage, left: list[str]) -> Iterator[tuple[str, Stage]]:
+        harmful = []
+        for name, following in self._options(stage, left):
+            if self._harm(following):
+                harmful.append((name, following))
+            else:
+                yield name, following
+
+        # Of the moves that do harm, the one after which it can soonest be undone comes first.
+        def lasting_harm(option: tuple[str, Stage]) -> float:
+            name, following = option
+            later = self._options(following, [other for other in left if other != name])
+            return self._harm(following) + min((self._harm(then) for _, then in later), default=0) / 2
+
+        yield from sorted(harmful, key=lasting_harm)
+
+    def _options(self, stage: Stage, left: list[str]) -> Iterator[tuple[str, Stage]]:
         """A unit that is in danger already may stay so until a move helps it."""
-        tolerated = stage.line_up.endangered() | self._endangered_at_last
-        moves = ((name, after_move(stage, name, self._after[name], self._outlook)) for name in left)
-        return {name: after for name, after in moves if after and after.line_up.endangered() <= tolerated}
+        tolerated = stage.line_up.endangered | self._endangered_at_last
+        for name in sorted(left, key=lambda name: self._rank(stage, name)):
+            after = after_move(stage, name, self._after[name], self._outlook)
+            if after and after.line_up.endangered <= tolerated:
+                yield name, after
 
     def _unsupplied(self, stage: Stage) -> int:
         return len(self._exits - stage.line_up.supplied(self._entries))
 
     def _harm(self, stage: Stage) -> float:
-        dangers = 2 * len(stage.line_up.endangered()) + (stage.tied_bar > _HARMLESS_TIE_BAR)
+        dangers = 2 * len(stage.line_up.endangered) + (stage.tied_bar > _HARMLESS_TIE_BAR)
         return self._unsupplied(stage) + (len(self._exits) + 1) * dangers
 
     def _rank(self, stage: Stage, name: str) -> int:
