@@ -1,15 +1,22 @@
-from schemas.setpoints import Setpoints
-from streams.client import Received
+"""Which of a station's plans the console keeps."""
+
+from types import SimpleNamespace
+
 from streams.console.board import Board
 from streams.settings import ConsoleSettings
+from streams.topics import Topics
 from tests.support import small
 
 
-def test_a_late_message_from_older_inputs_replaces_neither_the_plan_nor_the_setpoints():
-    board, station = Board(ConsoleSettings(broker="127.0.0.1:9092", stations=".")), small.station()
-    for minutes in (5, 0):
-        plan = small.planned(station, small.state(minutes), small.forecast())
-        outputs = {"recommendations": plan, "setpoints": Setpoints.from_plan(station, plan)}
-        board.take([Received(f"gastwin.{topic}", "small", m.to_json().encode(), 0) for topic, m in outputs.items()])
-    entry = board.entries["small"]
-    assert entry.plan.based_on.state_time == entry.setpoints.state_time == small.at(5)
+def test_a_withdrawal_takes_the_console_back_from_a_state_that_was_dated_ahead():
+    settings = ConsoleSettings.load(broker="127.0.0.1:9", stations=".")
+    board, topic = Board(settings), Topics.of(settings).recommendations
+    ahead, real = (small.planned(small.station(), small.state(minute), small.forecast()) for minute in (9, 1))
+
+    def shown_after(plan):
+        board.take([SimpleNamespace(topic=topic, key="small", value=plan.to_json(), timestamp=0)])
+        return board.entries["small"].plan
+
+    assert shown_after(ahead).based_on == shown_after(real).based_on == ahead.based_on
+    assert shown_after(real.without_plan("the last one rested on a later state")).status == "no_plan"
+    assert (shown_after(real).status, board.entries["small"].history[-1].time) == ("ok", small.at(1))
