@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.padding import Padding
 from rich.text import Text
 
-from optimizer.advice.wording import clock_time, headline
+from optimizer.advice.wording import clock_time, headline, instructions
 from schemas.base import format_time
 from schemas.recommendation import Action, Control, Quantity, Recommendation
 from schemas.setpoints import Setpoint
@@ -160,6 +160,8 @@ def _action_lines(action: Action, now: datetime, change: str | None) -> Iterator
     when = f"overdue since {_when(action.overdue_since, now)}" if action.overdue_since else when
     mark = {"added": "  [new]", "moved": "  [moved]"}.get(change or "", "")
     yield 2, f"{_when(action.start_time, now)} ({when}): {headline(action)}{mark}", "bold cyan" if change else "bold"
+    if not action.procedure:
+        yield from ((6, f"Do, {phrase}.", "") for phrase in instructions(action))
     for number, step in enumerate(action.procedure, start=1):
         yield 6, f"{number}. {step.text}{' Done.' * step.done}", "dim" if step.done else ""
     if action.reason:

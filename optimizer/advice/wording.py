@@ -30,7 +30,12 @@ def headline(action: Action) -> str:
 
 
 def instructions(action: Action) -> list[str]:
-    """A phrase for each step of the procedure. An action without one has no order to give."""
+    """A phrase for each step of the procedure. Without one, as in a plan of 0.1, the moves have no order."""
+    if not action.procedure and not action.in_procedure:
+        units = (("start", action.start_units), ("stop", action.stop_units))
+        phrases = [f"{verb} unit {u.unit} of {u.compressor_station}" for verb, some in units for u in some]
+        moves = "; ".join([*_moves(action.elements), *phrases])
+        return [f"in an order that the site must work out: {moves}"] if moves else []
     return [step.text[0].lower() + step.text[1:-1] + " (done)" * step.done for step in action.procedure]
 
 

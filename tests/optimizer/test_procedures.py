@@ -2,6 +2,7 @@
 
 import pytest
 
+from optimizer.advice.wording import instructions
 from optimizer.planner import check, plan
 from schemas.setpoints import Setpoints
 from tests.support.small import alarms, at, modes
@@ -28,6 +29,12 @@ def test_a_unit_is_lined_up_and_started_before_the_bypass_closes_and_is_loaded_a
     k = action.to_mode[1]
     start = [f"start_unit c{k}", "move bypass closed", f"move c{k} run"]
     assert steps(action) == [f"move sv{k} open", f"move dv{k} open", *start]
+
+
+def test_an_action_without_a_procedure_still_names_its_moves_and_units():
+    (action,) = checked(hall(), idle(), BOOST).actions
+    (phrase,) = instructions(action.model_copy(update={"procedure": []}))
+    assert "close bypass" in phrase and f"start unit u of c{action.to_mode[1]}" in phrase
 
 
 def test_the_spare_is_loaded_before_the_other_unit_stops():

@@ -24,6 +24,7 @@ function showActions(plan, memory, { now, stale }) {
         change && tag(change.kind)),
       html("div", { class: "headline" }, capitalised(action.headline)),
       html("ol", {}, action.procedure.map((step) => html("li", step.done ? { class: "soft" } : {}, step.done ? `✓ ${step.text}` : step.text))),
+      action.procedure.length === 0 && html("p", {}, capitalised(action.instructions.join(""))),
       action.reason && html("p", { class: "soft small" }, `Why: ${action.reason.message}`),
       change?.kind === "moved" && html("p", { class: "small" }, change.message));
   }).filter(Boolean);
