@@ -1,5 +1,6 @@
 """The elements that join a station's nodes."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
@@ -13,13 +14,17 @@ CLOSED: Literal["closed"] = "closed"
 BYPASS: Literal["bypass"] = "bypass"
 ACTIVE: Literal["active"] = "active"
 OPEN: Literal["open"] = "open"
+# A flow limit that the station fills in, once it has converted those that are given.
+LEFT_OUT: Any = Field(default_factory=lambda: math.nan)
 
 
 class BaseArc(Record):
     from_node: Name = Field(alias="from")
     to_node: Name = Field(alias="to")
-    flow_min: Number
-    flow_max: Number
+    flow_min: Number = LEFT_OUT
+    """By default the reverse of `flow_max`, or 0 for a regulator or a check valve."""
+    flow_max: Number = LEFT_OUT
+    """By default twice what the boundaries can carry."""
 
     @model_validator(mode="after")
     def _check_arc(self) -> Self:
@@ -43,7 +48,7 @@ class Pipe(BaseArc):
         if self.roughness_m is None and self.friction_factor is None:
             raise InputError("roughness_m: missing; give it, or friction_factor")
         if (self.roughness_m or 0) >= self.diameter_m:
-            raise InputError("roughness_m must be smaller than diameter_m")
+            raise InputError("roughness_m must be smaller than diameter_m; is it in mm or µm?")
         return self
 
 

@@ -6,10 +6,13 @@ from functools import cache
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
+    ModelWrapValidatorHandler,
+    PrivateAttr,
     StringConstraints,
     ValidationError,
     field_validator,
@@ -17,6 +20,7 @@ from pydantic import (
 )
 
 from schemas.errors import InputError, explain, quote, unknown
+from schemas.near_misses import near_misses
 
 FORMAT_VERSION = 1
 
@@ -65,12 +69,19 @@ def _refuse_boolean(value: object) -> object:
     return value
 
 
+def _refuse_negative_price(price: float) -> float:
+    if price < 0:
+        raise InputError(f"the price {price:g} is negative, and a plan would waste energy to earn it; write 0")
+    return price
+
+
 Time = Annotated[datetime, BeforeValidator(parse_time, json_schema_input_type=datetime | float)]
 Name = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f-\x9f]*$")]
 # The bounds keep every product of inputs far from what the solver takes for infinity.
 Number = Annotated[float, Field(ge=-1e12, le=1e12), BeforeValidator(_refuse_boolean)]
 Positive = Annotated[float, Field(gt=0, le=1e12), BeforeValidator(_refuse_boolean)]
 NonNegative = Annotated[float, Field(ge=0, le=1e12), BeforeValidator(_refuse_boolean)]
+Price = Annotated[Number, AfterValidator(_refuse_negative_price), Field(json_schema_extra={"minimum": 0})]
 
 
 @cache
@@ -139,6 +150,27 @@ class Message(Document):
     """A document on a topic. Producers may add top-level fields of their own."""
 
     ignores_unknown_fields = True
+    _misspelt: dict[str, str] = PrivateAttr(default_factory=dict)
+
+    @property
+    def misspelt(self) -> dict[str, str]:
+        """The keys that were ignored though they nearly match a field, each with that field."""
+        return self._misspelt
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _note_near_misses(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        message = handler(data)
+        if isinstance(data, dict):
+            message._misspelt = near_misses(data, cls.model_fields)
+        return message
+
+    @classmethod
+    def parse_strictly(cls, data: object) -> Self:
+        """For a file that a person wrote and can mend: a key that nearly matches a field is an error."""
+        for key, field in near_misses(data, cls.model_fields).items() if isinstance(data, dict) else ():
+            raise InputError(f"unknown field {quote(key)}; did you mean {field!r}? If it is your own, rename it")
+        return cls.parse(data)
 
 
 class Output(Record):

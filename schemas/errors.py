@@ -13,6 +13,14 @@ class InputError(ValueError):
     """A file, message or option is wrong. The text names the cause and is fit to show to a user."""
 
 
+class CellError(InputError):
+    """Tells which of a series of values is wrong."""
+
+    def __init__(self, index: int, message: str) -> None:
+        super().__init__(message)
+        self.index = index
+
+
 def quote(value: object) -> str:
     """A user's value, escaped and cut short, for use inside a message."""
     text = repr(value)

@@ -11,11 +11,13 @@ from schemas.forecast import Forecast
 from schemas.recommendation import Recommendation
 from schemas.rejection import Rejection
 from schemas.setpoints import Setpoints
+from schemas.shorthand import add_to_schema
 from schemas.state import State
 from schemas.station import Station
+from schemas.tables.mapping import TableMapping
 from schemas.tag_map import TagMap
 
-_FILES: dict[str, type[Document]] = {"station": Station, "tag-map": TagMap}
+_FILES: dict[str, type[Document]] = {"station": Station, "tag-map": TagMap, "mapping": TableMapping}
 _INPUTS: dict[str, type[Document]] = {"state": State, "forecast": Forecast}
 _OUTPUTS: dict[str, type[Document]] = {"recommendation": Recommendation, "setpoints": Setpoints, "rejection": Rejection}
 _TOPICS = {
@@ -33,6 +35,7 @@ def generated_files() -> dict[str, str]:
         | model.model_json_schema(mode="serialization" if name in _OUTPUTS else "validation")
         for name, model in (_FILES | _INPUTS | _OUTPUTS).items()
     }
+    add_to_schema(documents["station.schema.json"])
     documents["asyncapi.json"] = _asyncapi()
     return {name: json.dumps(data, indent=1, ensure_ascii=False) + "\n" for name, data in documents.items()}
 

@@ -8,9 +8,8 @@ from typing import Any, Literal
 
 from schemas.errors import InputError, quote
 from schemas.forecast import Forecast
-from schemas.forecast_csv import parse_forecast_csv
 from schemas.recommendation import Recommendation
-from schemas.spelling import CellError, Spelling
+from schemas.spelling import CellError, Spelling, are_dates
 from schemas.state import State
 from schemas.station import Station
 from schemas.tag_map import TagMap
@@ -22,7 +21,7 @@ from schemas.text import read_text as read_text
 Interpolation = Literal["linear", "step"]
 Notify = Callable[[str], None]
 
-TABLE_SUFFIXES = (".csv", ".tsv")
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 SCENARIO_SUFFIX = ".scn"
 _PLAIN = Spelling()
 _LOG = logging.getLogger("gastwin").warning
@@ -35,7 +34,7 @@ def read_station(path: str | Path) -> Station:
 
 def read_state(path: str | Path, station: Station, spelling: Spelling = _PLAIN) -> State:
     with errors_name(Path(path)):
-        return State.parse(_with_times_read(read_data(Path(path)), spelling)).for_station(station)
+        return State.parse_strictly(_with_times_read(read_data(Path(path)), spelling)).for_station(station)
 
 
 def read_forecast(
@@ -47,16 +46,17 @@ def read_forecast(
     at: datetime | None = None,
     on_note: Notify = _LOG,
 ) -> Forecast:
-    """A forecast in JSON, YAML or CSV, or a GasLib scenario.
+    """A forecast in JSON, YAML, CSV or an Excel workbook, or a GasLib scenario.
 
-    `interpolation` is for a file that does not state it, and is linear by default. `at` is the state's time: a table of
-    days with gaps is read only around it. `on_note` hears what was left out; by default that is logged as a warning.
+    `interpolation` is for a file that does not state it. By default a period's value holds, and single times are joined
+    by lines. `at` is the state's time: a table of periods with gaps is read only around it. `on_note` hears what was
+    left out; by default that is logged as a warning.
     """
     path = Path(path)
     with errors_name(path):
         if lacks_station(path):
             return Forecast.parse(_series(path, station, spelling, interpolation, at, on_note)).for_station(station)
-        return _forecast(_with_times_read(read_data(path), spelling), interpolation).for_station(station)
+        return _forecast(read_data(path), spelling, interpolation).for_station(station)
 
 
 def read_input(
@@ -73,18 +73,22 @@ def read_input(
         document: State | Forecast
         if lacks_station(path):
             if station is None:
-                raise InputError("a CSV or .scn file does not name its station; give --station")
+                raise InputError("a table or .scn file does not name its station; give --station")
             # It has no issue time either, and the service takes only a forecast that is newer than its last.
             now = datetime.now(UTC)
             series = _series(path, station, spelling, interpolation, at or now, on_note)
             document = Forecast.parse(series | {"issued_at": now})
         else:
-            data = _with_times_read(read_data(path), spelling)
+            data = read_data(path)
             fields = data.keys() if isinstance(data, dict) else set()
             if not fields & {"time", "times", "issued_at"}:
                 raise InputError("neither a state, which has 'time', nor a forecast, which has 'issued_at' and 'times'")
             is_state = "time" in fields and "times" not in fields
-            document = State.parse(data) if is_state else _forecast(data, interpolation)
+            document = (
+                State.parse_strictly(_with_times_read(data, spelling))
+                if is_state
+                else _forecast(data, spelling, interpolation)
+            )
         return document.for_station(station) if isinstance(station, Station) else document
 
 
@@ -114,22 +118,34 @@ def _series(
     at: datetime | None,
     on_note: Notify,
 ) -> dict[str, Any]:
-    if path.suffix.lower() in TABLE_SUFFIXES:
-        return parse_forecast_csv(read_text(path), station, spelling, interpolation, at)
-    # Loaded on use: the GasLib package brings networkx.
-    from schemas.gaslib.scenario import parse_scenario
-
     notes: list[str] = []
-    fields = parse_scenario(path, station, notes)
+    # Both are loaded on use. The GasLib package brings networkx.
+    if path.suffix.lower() in TABLE_SUFFIXES:
+        from schemas.tables import parse_table
+
+        fields = parse_table(path, station, spelling, interpolation, at, notes)
+    else:
+        from schemas.gaslib.scenario import parse_scenario
+
+        _refuse_mapping(spelling)
+        fields = parse_scenario(path, station, notes) | ({"issued_at": at} if at else {})
     for note in notes:
         on_note(f"{path}: {note}")
-    return fields | ({"issued_at": at} if at else {})
+    return fields
 
 
-def _forecast(data: Any, interpolation: Interpolation | None) -> Forecast:
+def _refuse_mapping(spelling: Spelling) -> None:
+    if spelling.mapping:
+        raise InputError("--mapping is for tables, whose names end in .csv, .tsv or .xlsx")
+
+
+def _forecast(data: Any, spelling: Spelling, interpolation: Interpolation | None) -> Forecast:
+    _refuse_mapping(spelling)
     if interpolation and isinstance(data, dict) and data.setdefault("interpolation", interpolation) != interpolation:
         raise InputError(f"interpolation: the file says {quote(data['interpolation'])}; leave out --interpolation")
-    return Forecast.parse(data)
+    if isinstance(data, dict) and isinstance(data.get("times"), list) and are_dates(data["times"]):
+        data.setdefault("interpolation", "step")
+    return Forecast.parse_strictly(_with_times_read(data, spelling))
 
 
 def _with_times_read(data: Any, spelling: Spelling) -> Any:

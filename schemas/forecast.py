@@ -8,9 +8,10 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from schemas.base import Message, Name, NonNegative, Number, Record, Time, format_time, only
+from schemas.base import Message, Name, Number, Price, Record, Time, format_time, only
 from schemas.errors import InputError, require_known
 from schemas.gas import Array
+from schemas.likely_units import likely_flow_units, likely_pressure_units, unit_hint
 from schemas.state import UnitId
 from schemas.station import Station
 from schemas.units import STANDARD_UNITS, UnitsOfMeasure
@@ -19,7 +20,7 @@ MOST_TIMES = 10_000
 # No transmission system comes near these, so a larger value is in another unit.
 HIGHEST_PRESSURE_BAR = 500.0
 HIGHEST_FLOW = 1e6
-_PRESSURE_FIELDS = ("pressures", "pressures_min", "pressures_max")
+PRESSURE_FIELDS = ("pressures", "pressures_min", "pressures_max")
 
 
 class Outage(UnitId):
@@ -36,8 +37,8 @@ class Outage(UnitId):
 class PriceSeries(Record):
     """Each overrides the station's price."""
 
-    fuel_per_mwh: list[NonNegative] | None = None
-    electricity_per_mwh: list[NonNegative] | None = None
+    fuel_per_mwh: list[Price] | None = None
+    electricity_per_mwh: list[Price] | None = None
 
 
 class Forecast(Message):
@@ -62,15 +63,18 @@ class Forecast(Message):
         for index, (earlier, later) in enumerate(pairwise(self.times), start=1):
             if later <= earlier:
                 raise InputError(f"times.{index}: {format_time(later)} is not later than the time before it")
-        for field in (*_PRESSURE_FIELDS, "inflows", "prices"):
+        for field in (*PRESSURE_FIELDS, "inflows", "prices"):
             for name, values in dict(getattr(self, field)).items():
                 if values is not None and len(values) != len(self.times):
                     raise InputError(f"{field}.{name}: {len(values)} values for {len(self.times)} times")
         for name in self.pressures_min.keys() & self.pressures_max.keys():
             for time, low, high in zip(self.times, self.pressures_min[name], self.pressures_max[name], strict=True):
                 if low > high:
-                    raise InputError(f"pressures_min.{name}: {low:g} is above pressures_max at {format_time(time)}")
-        if not (self.inflows or any(getattr(self, field) for field in _PRESSURE_FIELDS)):
+                    raise InputError(
+                        f"pressures_min.{name}: the minimum {low:g} is above the maximum {high:g} "
+                        f"at {format_time(time)}; are they swapped?"
+                    )
+        if not (self.inflows or any(getattr(self, field) for field in PRESSURE_FIELDS)):
             raise InputError("the forecast has no series; give inflows, pressures, pressures_min or pressures_max")
         return self
 
@@ -124,22 +128,27 @@ class Forecast(Message):
         for index, outage in enumerate(self.outages):
             station.require_unit(f"outages.{index}", outage.compressor_station, outage.unit)
 
-        units, mass = self.units_of_measure, station.gas.kg_per_s_per_flow
-        series = {field: getattr(self, field) for field in (*_PRESSURE_FIELDS, "inflows")}
+        units = self.units_of_measure
+        series = {field: getattr(self, field) for field in (*PRESSURE_FIELDS, "inflows")}
         if units != STANDARD_UNITS:
-            for field in _PRESSURE_FIELDS:
+            for field in PRESSURE_FIELDS:
                 series[field] = {name: list(map(units.to_bar, values)) for name, values in series[field].items()}
             series["inflows"] = {
-                name: [units.to_normal_flow(flow, mass) for flow in values] for name, values in self.inflows.items()
+                name: [units.to_normal_flow(flow, station.gas) for flow in values]
+                for name, values in self.inflows.items()
             }
-        for field in _PRESSURE_FIELDS:
-            _require_within(field, series[field], 0, HIGHEST_PRESSURE_BAR, "bar")
-        _require_within("inflows", series["inflows"], -HIGHEST_FLOW, HIGHEST_FLOW, "× 1000 m³/h")
-        return self.model_copy(update={"units_of_measure": STANDARD_UNITS} | series)
+        _require_possible(station, series)
+        return self.model_copy(update={"units_of_measure": units.converted()} | series)
 
 
-def _require_within(field: str, series: dict[str, list[float]], low: float, high: float, unit: str) -> None:
-    for name, values in series.items():
-        for extreme in (min(values), max(values)):
-            if not low <= extreme <= high:
-                raise InputError(f"{field}.{name}: {extreme:g} {unit} is not possible; check units_of_measure")
+def _require_possible(station: Station, series: dict[str, dict[str, list[float]]]) -> None:
+    for field in PRESSURE_FIELDS:
+        for name, values in series[field].items():
+            if (extreme := min(values)) < 0 or (extreme := max(values)) > HIGHEST_PRESSURE_BAR:
+                node = station.nodes[name]
+                units = likely_pressure_units(station, [(extreme, node.pressure_min, node.pressure_max)])
+                raise InputError(f"{field}.{name}: {extreme:,.10g} bar is not possible. {unit_hint(units)}")
+    for name, values in series["inflows"].items():
+        if abs(extreme := max(values, key=abs)) > HIGHEST_FLOW:
+            units = likely_flow_units(station, [(extreme, *station.inflow_limits[name])])
+            raise InputError(f"inflows.{name}: {extreme:,.0f} × 1000 m³/h is not possible. {unit_hint(units)}")

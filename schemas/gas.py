@@ -5,9 +5,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import Field, ValidationError, ValidationInfo, ValidatorFunctionWrapHandler, field_validator
 
 from schemas.base import Record
+from schemas.errors import InputError
 from schemas.units import PASCAL_PER_BAR, SECONDS_PER_HOUR
 
 Array = NDArray[np.float64]
@@ -16,6 +17,15 @@ Values = TypeVar("Values", float, Array)
 GAS_CONSTANT_J_PER_KMOL_K = 8314.462618
 ISENTROPIC_EXPONENT = 1.296
 _HEAD_EXPONENT = (ISENTROPIC_EXPONENT - 1) / ISENTROPIC_EXPONENT
+_EXPECTED = {
+    "temperature_k": "it is in kelvin, not °C or °F: 12 °C is 285",
+    "molar_mass_kg_per_kmol": "natural gas has about 18 kg/kmol; is it in kg/mol, or a relative density?",
+    "normal_density_kg_per_m3": "natural gas has about 0.8 kg/m³ at 0 °C and 1.01325 bar",
+    "pseudocritical_pressure_bar": "natural gas has about 46 bar; is it in psi, kPa or Pa?",
+    "pseudocritical_temperature_k": "it is in kelvin, not °C or °F: natural gas has about 200",
+    "constant_compressibility": "it is the factor z, about 0.9, and no percentage",
+    "calorific_value_kwh_per_m3": "natural gas has about 11 kWh/m³; is it in Btu/scf, kcal/m³ or kJ/m³?",
+}
 
 
 class Gas(Record):
@@ -27,6 +37,18 @@ class Gas(Record):
     pseudocritical_temperature_k: float = Field(ge=1, le=500)
     constant_compressibility: float | None = Field(default=None, ge=0.2, le=2, alias="compressibility")
     """In place of Papay's formula."""
+    calorific_value_kwh_per_m3: float | None = Field(default=None, ge=1, le=50)
+    """Gross, per m³ at normal conditions. Needed for flows given as energy."""
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _name_the_slip(cls, value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        try:
+            return handler(value)
+        except ValidationError as error:
+            if error.errors()[0]["type"] not in ("greater_than_equal", "less_than_equal"):
+                raise
+            raise InputError(f"{value} is not possible; {_EXPECTED[info.field_name or '']}") from None
 
     @property
     def kg_per_s_per_flow(self) -> float:

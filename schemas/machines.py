@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval, polyval2d
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from schemas.base import NonNegative, Number, Positive, Record
 from schemas.errors import InputError
@@ -13,7 +13,18 @@ from schemas.errors import InputError
 Quadratic = tuple[Number, Number, Number]
 # Row i, column j multiplies x^i · speed^j.
 Biquadratic = tuple[Quadratic, Quadratic, Quadratic]
-Efficiency = Annotated[float, Field(gt=0, le=1)]
+
+
+def _refuse_percent(share: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return handler(share)
+    except ValidationError as error:
+        if error.errors()[0]["type"] != "less_than_equal":
+            raise
+        raise InputError(f"{share} is above 1; write a share, not a percentage: 0.81 for 81%") from None
+
+
+Efficiency = Annotated[float, Field(gt=0, le=1), WrapValidator(_refuse_percent)]
 
 
 def _surface(coefficients: Biquadratic, x: Any, speed: Any) -> Any:
@@ -100,5 +111,7 @@ class CompressorUnit(Record):
         if self.drive and not (self.turbo or self.piston):
             raise InputError("a drive curve needs a turbo or piston map, which gives the speed")
         if any(ratio < 1 for _, ratio in self.envelope):
-            raise InputError("envelope: a pressure ratio is below 1; each corner is [flow in m³/s, pressure ratio]")
+            raise InputError(
+                "envelope: a pressure ratio is below 1. Are the columns swapped? A corner is [flow in m³/s, ratio]"
+            )
         return self

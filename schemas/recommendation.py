@@ -50,6 +50,9 @@ class AlarmCode(StrEnum):
     UNIT_OUT_OF_RANGE = "unit_out_of_range"
     PRESSURE_NEAR_LIMIT = "pressure_near_limit"
     STATE_IMPLAUSIBLE = "state_implausible"
+    FORECAST_IMPLAUSIBLE = "forecast_implausible"
+    FIELD_IGNORED = "field_ignored"
+    UNITS_ASSUMED = "units_assumed"
     TIME_LIMIT = "time_limit"
     NO_PLAN = "no_plan"
 

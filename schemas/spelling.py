@@ -5,31 +5,33 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
+from functools import cache
+from pathlib import Path
 from typing import Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 from dateutil import parser
 
 from schemas.base import parse_time
+from schemas.errors import CellError as CellError
 from schemas.errors import InputError, quote, unknown
+from schemas.intervals import split_intervals
 
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001 (a serial date has no zone)
 _SERIAL_DATES = (25_600, 100_000)
 _ZONES = {"UTC": 0, "GMT": 0, "Z": 0, "CET": 3600, "MEZ": 3600, "CEST": 7200, "MESZ": 7200}
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([/-])(\d{1,2})\2\d{2,4}\b")
 _CLOCK = re.compile(r"([01]?\d|2[0-3]):[0-5]\d")
+_END_OF_DAY = re.compile(r"(?<=[ T])24:00(?!:(?!00)|\d)")
+_COMPACT_HOUR = re.compile(r"20\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-4])")
+_BARE_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d{1,2}[./-]\d{1,2}[./-]\d{2,4}|\d{8}")
 _GROUPING = re.compile(r"(?<=\d)[\s'’](?=\d{3})")
 _ACCOUNTANTS_NEGATIVE = re.compile(r"^(?:\((\d[\d.,]*)\)|(\d[\d.,]*)-)$")
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-class CellError(InputError):
-    """Tells which of a series of values is wrong."""
-
-    def __init__(self, index: int, message: str) -> None:
-        super().__init__(message)
-        self.index = index
+_known_zones = cache(available_timezones)
 
 
 @dataclass(frozen=True)
@@ -41,11 +43,13 @@ class Spelling:
     repeated_hour: Literal["first", "second"] | None = None
     decimal: Literal["point", "comma"] | None = None
     day_start: str | None = None
-    """When the days of a table of days begin, such as 06:00. By default at midnight."""
+    """When the days of a table of days begin, such as 06:00."""
     missing_days: Literal["hold"] | None = None
+    mapping: str | Path | None = None
+    """A file that ties a table's own names, units and signs to the station's."""
 
     def __post_init__(self) -> None:
-        if self.timezone and self.timezone not in (zones := available_timezones()):
+        if self.timezone and self.timezone not in (zones := _known_zones()):
             raise InputError(f"--timezone: {unknown('time zone', self.timezone, zones)}")
         if self.day_start is not None and not _CLOCK.fullmatch(self.day_start):
             raise InputError(f"--day-start: {quote(self.day_start)} is not a time of day; write it like 06:00")
@@ -55,35 +59,41 @@ class Spelling:
 
         The first `series` of them are in order of time.
         """
-        read = self._as_written(values)
-        return [
-            time.astimezone(UTC) if time.tzinfo else self._localised(index, read, series)
-            for index, time in enumerate(read)
-        ]
+        texts = [value.strip() if isinstance(value, str) else "" for value in values]
+        for part in (range(series), *([index] for index in range(series, len(texts)))):
+            try:
+                ends = [end for _, end in split_intervals([texts[index] for index in part], self.timezone)]
+            except CellError as error:
+                raise CellError(part[error.index], str(error)) from None
+            for index in (index for index, end in zip(part, ends, strict=True) if end):
+                hint = "write its start, with `interpolation: step` in a forecast, or an offset after a T"
+                raise CellError(index, f"{quote(texts[index])} is an interval, which only a table may have; {hint}")
+        read = self.as_written(values)
+        if are_dates(values[:series]):
+            if not self.day_start:
+                raise CellError(0, "a date does not say when its gas day begins; give --day-start, such as 06:00")
+            hour, minute = map(int, self.day_start.split(":"))
+            read[:series] = [day.replace(hour=hour, minute=minute) for day in read[:series]]
+        return self.in_utc(read, series)
 
-    def days(self, values: Sequence[object]) -> list[date] | None:
-        """None unless every value is a bare date."""
-        read = self._as_written(values)
-        bare = all(time.tzinfo is None and time.time() == datetime.min.time() for time in read)
-        return [time.date() for time in read] if bare else None
-
-    def day_starts(self, days: Sequence[date]) -> list[datetime]:
-        if self.timezone is None:
-            hint = "such as Europe/Berlin or UTC, and --day-start unless days begin at midnight"
-            raise CellError(0, f"{days[0]} has no time zone; give --timezone, {hint}")
-        return self.times([f"{day} {(self.day_start or '0:00').zfill(5)}" for day in days])
-
-    def _as_written(self, values: Sequence[object]) -> list[datetime]:
-        order = self.date_order or _evident_order(values)
+    def as_written(self, values: Sequence[object]) -> list[datetime]:
+        """With no time zone where the value has none."""
+        order, compact = self.date_order or evident_order(values), _are_compact_hours(values)
         read = []
         for index, value in enumerate(values):
             try:
-                read.append(time := _read_time(value, order))
+                read.append(time := _read_time(f"{value}00" if index in compact else value, order))
                 # Only to refuse a year that no conversion could handle.
                 parse_time(time.replace(tzinfo=UTC))
             except InputError as error:
                 raise CellError(index, str(error)) from None
         return read
+
+    def in_utc(self, times: list[datetime], series: int = 0) -> list[datetime]:
+        return [
+            time.astimezone(UTC) if time.tzinfo else self._localised(index, times, series)
+            for index, time in enumerate(times)
+        ]
 
     def _localised(self, index: int, times: list[datetime], series: int) -> datetime:
         shown = times[index].isoformat(" ", "minutes")
@@ -129,16 +139,41 @@ class Spelling:
         return numbers
 
 
-def _evident_order(values: Sequence[object]) -> str | None:
+def are_dates(values: Sequence[object]) -> bool:
+    return bool(values) and all(_BARE_DATE.fullmatch(str(value).strip()) for value in values)
+
+
+def evident_order(values: Sequence[object]) -> Literal["dmy", "mdy"] | None:
     dates = [match for value in values if (match := _NUMERIC_DATE.match(str(value).strip()))]
     return "dmy" if any(int(d[1]) > 12 for d in dates) else "mdy" if any(int(d[3]) > 12 for d in dates) else None
 
 
+def _are_compact_hours(values: Sequence[object]) -> set[int]:
+    """Which values are like 2026030206. As epoch seconds that is in 2034; for a single one, the nearer year counts."""
+    digits = {i: text for i, value in enumerate(values) if re.fullmatch(r"\d{10}", text := str(value).strip())}
+    if not digits or not all(_COMPACT_HOUR.fullmatch(text) for text in digits.values()):
+        return set()
+    first, year = next(iter(digits.values())), datetime.now(UTC).year
+    return (
+        set(digits)
+        if len(set(digits.values())) > 1 or abs(int(first[:4]) - year) <= abs(parse_time(first).year - year)
+        else set()
+    )
+
+
 def _read_time(value: object, order: str | None) -> datetime:
+    if type(value) is int and len(str(value)) in (8, 12, 14):
+        value = str(value)
     if not isinstance(value, str):
         return parse_time(value)
-    text = value.strip()
-    if re.fullmatch(r"\d+([.,]\d+)?", text) and len(text) not in (8, 12, 14):
+    text = re.sub(r"\s*Uhr\b", "", value.strip())
+    compact = re.fullmatch(r"(\d{4})(\d\d)(\d\d)[ T_-]?(\d\d)(\d\d)?(\d\d)?(Z?)", text)
+    # Ten digits are epoch seconds, unless `_are_compact_hours` has said otherwise.
+    if compact and not (text.isdigit() and len(text) == 10):
+        text = "{}-{}-{} {}:{}:{}{}".format(*(part or "00" for part in compact.groups()[:6]), compact[7])
+    if midnight := _END_OF_DAY.search(text):
+        return _read_time(f"{text[: midnight.start()]}00{text[midnight.start() + 2 :]}", order) + timedelta(days=1)
+    if re.fullmatch(r"\d+([.,]\d+)?", text) and not (text.isdigit() and len(text) == 8):
         number = float(text.replace(",", "."))
         is_serial = _SERIAL_DATES[0] < number < _SERIAL_DATES[1]
         return _SPREADSHEET_EPOCH + timedelta(seconds=round(number * 86_400)) if is_serial else parse_time(number)

@@ -78,11 +78,11 @@ class State(Message):
         def convert(flow: Any) -> Any:
             if isinstance(flow, tuple):
                 return tuple(map(convert, flow))
-            return None if flow is None else units.to_normal_flow(flow, station.gas.kg_per_s_per_flow)
+            return None if flow is None else units.to_normal_flow(flow, station.gas)
 
         return self.model_copy(
             update={
-                "units_of_measure": STANDARD_UNITS,
+                "units_of_measure": units.converted(),
                 "pressures": {node: None if p is None else units.to_bar(p) for node, p in self.pressures.items()},
                 "flows": {arc: convert(flow) for arc, flow in self.flows.items()},
                 "inflows": {node: convert(flow) for node, flow in self.inflows.items()},

@@ -1,27 +1,45 @@
 """The station file."""
 
 import hashlib
+import math
 from functools import cached_property
 from itertools import combinations
-from typing import Literal, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from schemas.arcs import CLOSED, OPEN, Arc, BaseArc, CompressorStation, ControlledArc, Regulator, RegulatorMode, Valve
-from schemas.base import Document, Name, NonNegative, Number, Positive, Record
+from schemas.arcs import (
+    CLOSED,
+    LEFT_OUT,
+    OPEN,
+    Arc,
+    BaseArc,
+    CheckValve,
+    CompressorStation,
+    ControlledArc,
+    Regulator,
+    RegulatorMode,
+    Valve,
+)
+from schemas.base import Document, Name, NonNegative, Number, Positive, Price, Record
 from schemas.errors import InputError, require_known
 from schemas.gas import Gas
+from schemas.shorthand import written_out
 from schemas.units import STANDARD_UNITS, UnitsOfMeasure
 
 A = TypeVar("A", bound=BaseArc)
 R = TypeVar("R", bound=Record)
 
 _MOST_UNLISTED_CHOICES = 8
+# In 1000 m³/h. No boundary of a real station carries more.
+NO_FLOW_LIMIT = 10_000.0
 
 
 class Boundary(Record):
-    inflow_min: Number
-    inflow_max: Number
+    inflow_min: Number = LEFT_OUT
+    """Left out, it is 0 if `inflow_max` is positive, and otherwise no limit."""
+    inflow_max: Number = LEFT_OUT
+    """Left out, it is 0 if `inflow_min` is negative, and otherwise no limit."""
     exit_pressure_max: Number | None = None
     pressure: Literal["given"] | None = None
     """`given`: the outside sets it. It follows the forecast, or else stays as measured, and no plan moves it."""
@@ -38,9 +56,12 @@ class Node(Record):
     @model_validator(mode="after")
     def _check_limits(self) -> Self:
         if self.pressure_min > self.pressure_max:
-            raise InputError(f"pressure_min {self.pressure_min:g} is above pressure_max {self.pressure_max:g}")
+            raise InputError(
+                f"pressure_min {self.pressure_min:g} is above pressure_max {self.pressure_max:g}; "
+                "are they swapped, or in different units?"
+            )
         if self.boundary and self.boundary.inflow_min > self.boundary.inflow_max:
-            raise InputError("boundary: inflow_min is above inflow_max")
+            raise InputError("boundary: inflow_min is above inflow_max; an exit has a negative inflow_min")
         return self
 
 
@@ -106,8 +127,8 @@ class Weights(Record):
 class Prices(Record):
     """In the weights' currency. 0 turns a cost off."""
 
-    fuel_per_mwh: NonNegative | None = None
-    electricity_per_mwh: NonNegative | None = None
+    fuel_per_mwh: Price | None = None
+    electricity_per_mwh: Price | None = None
 
 
 class Metering(Record):
@@ -134,6 +155,8 @@ class Station(Document):
     id: Name
     description: str | None = None
     units_of_measure: UnitsOfMeasure = STANDARD_UNITS
+    converted_from: UnitsOfMeasure | None = None
+    """Set on reading: the file's `units_of_measure`, if they were not the standard ones."""
     gas: Gas
     nodes: dict[Name, Node] = Field(min_length=2)
     arcs: dict[Name, Arc] = Field(min_length=1)
@@ -175,6 +198,19 @@ class Station(Document):
                     name += "_"
                 directions[name] = FlowDirection(entries=entries, exits=[n for n in exits if n not in never_exits])
         return directions
+
+    @cached_property
+    def inflow_limits(self) -> dict[str, tuple[float, float]]:
+        """Per fence group, the least and the most that its limits and the flow directions allow."""
+        entries = {node for direction in self.directions.values() for node in direction.entries}
+        exits = {node for direction in self.directions.values() for node in direction.exits}
+        return {
+            group: (
+                sum(min(self.boundaries[node].inflow_min, 0) for node in members if node in exits),
+                sum(max(self.boundaries[node].inflow_max, 0) for node in members if node in entries),
+            )
+            for group, members in self.fence_groups.items()
+        }
 
     def directions_of(self, mode: OperationMode) -> list[str]:
         return mode.flow_directions or list(self._unlisted_directions)
@@ -226,10 +262,16 @@ class Station(Document):
         require_known(f"{field}.compressor_station", "compressor station", [compressor_station], stations)
         require_known(f"{field}.unit", "unit", [unit], stations[compressor_station].units)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _write_out(cls, data: Any) -> Any:
+        return written_out(data) if isinstance(data, dict) else data
+
     @model_validator(mode="after")
     def _finish(self) -> Self:
         # The record is frozen for its users; completing it is part of building it.
         vars(self).update(self._in_standard_units())
+        vars(self).update(self._with_flow_limits())
         self._check_network()
         vars(self)["fence_groups"] = self._complete_fence_groups()
         self._check_flow_directions()
@@ -244,7 +286,7 @@ class Station(Document):
         def convert(record: R, pressures: tuple[str, ...], flows: tuple[str, ...]) -> R:
             values = {name: value for name, value in vars(record).items() if value is not None}
             update = {name: units.to_bar(values[name]) for name in pressures if name in values}
-            update |= {name: units.to_normal_flow(values[name], self.gas.kg_per_s_per_flow) for name in flows}
+            update |= {name: units.to_normal_flow(values[name], self.gas) for name in flows}
             return record.model_copy(update=update)
 
         nodes = {}
@@ -255,7 +297,29 @@ class Station(Document):
             name: convert(arc, ("inlet_pressure_min", "outlet_pressure_max"), ("flow_min", "flow_max"))
             for name, arc in self.arcs.items()
         }
-        return {"nodes": nodes, "arcs": arcs, "units_of_measure": STANDARD_UNITS}
+        return {"nodes": nodes, "arcs": arcs, "units_of_measure": STANDARD_UNITS, "converted_from": units}
+
+    def _with_flow_limits(self) -> dict[str, object]:
+        def filled(record: R, **defaults: float) -> R:
+            missing = {name: value for name, value in defaults.items() if math.isnan(getattr(record, name))}
+            return record.model_copy(update=missing) if missing else record
+
+        nodes = dict(self.nodes)
+        for name, node in self.nodes.items():
+            if given := node.boundary:
+                least = 0.0 if given.inflow_max > 0 else min(-NO_FLOW_LIMIT, given.inflow_max)
+                most = 0.0 if given.inflow_min < 0 else max(NO_FLOW_LIMIT, given.inflow_min)
+                nodes[name] = node.model_copy(update={"boundary": filled(given, inflow_min=least, inflow_max=most)})
+        limits = [(node.boundary.inflow_min, node.boundary.inflow_max) for node in nodes.values() if node.boundary]
+        # Recycled gas and line pack add to what crosses the boundaries.
+        ample = 2.0 * max(sum(max(-least, 0) for least, _ in limits), sum(max(most, 0) for _, most in limits))
+        arcs = {}
+        for name, arc in self.arcs.items():
+            arc = filled(arc, flow_max=max(ample, arc.flow_min))
+            one_way = isinstance(arc, CheckValve) or (isinstance(arc, Regulator) and not arc.reverse_bypass)
+            least = 0.0 if one_way else -arc.flow_max if arc.flow_max > 0 else -ample
+            arcs[name] = filled(arc, flow_min=min(least, arc.flow_max))
+        return {"nodes": nodes, "arcs": arcs}
 
     def _check_network(self) -> None:
         for name, node in self.nodes.items():

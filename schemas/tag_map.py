@@ -24,6 +24,7 @@ from schemas.tags import (
     TripTag,
     tags_of,
 )
+from schemas.units import UnitsOfMeasure
 
 STARTER_NAMESPACE = "urn:plant:tags"
 
@@ -56,6 +57,9 @@ class TagMap(Document):
         require_known("pressures", "node", self.pressures, station.nodes)
         require_known("flows", "arc", self.flows, station.arcs)
         require_known("inflows", "boundary node", self.inflows, station.boundaries)
+        for tag in (*self.flows.values(), *self.inflows.values()):
+            # Refuses energy where the gas has no calorific value.
+            UnitsOfMeasure(flow=tag.unit).to_normal_flow(0, station.gas)
         for field, positions, arcs in (
             ("elements", self.elements, station.switched_elements),
             ("regulators", self.regulators, station.regulators),

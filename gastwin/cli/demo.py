@@ -21,6 +21,7 @@ from gastwin.cli.options import (
     DayStart,
     Decimal,
     Interpolation,
+    Mapping,
     MissingDays,
     Prefix,
     RepeatedHour,
@@ -92,6 +93,7 @@ def demo(
     interpolation: Interpolation = None,
     day_start: DayStart = None,
     missing_days: MissingDays = None,
+    mapping: Mapping = None,
 ) -> None:
     """Try it all on a simulated plant. This runs a broker, a worker and the console, and needs nothing else."""
     from gastwin.demo.example import EXAMPLE_STATION
@@ -102,7 +104,7 @@ def demo(
     from streams.embedded import embedded_broker
 
     path = station_file or EXAMPLE_STATION
-    spelling = Spelling(timezone, date_order, repeated_hour, decimal, day_start, missing_days)
+    spelling = Spelling(timezone, date_order, repeated_hour, decimal, day_start, missing_days, mapping)
     scenario = read_scenario(station_file, forecast, state, start, spelling, interpolation, warn)
     station, plant = scenario.station, scenario.plant(dispatcher, forecast_error / 100, seed)
     # SIGTERM must unwind too, or the servers would outlive the demo.
@@ -152,13 +154,14 @@ def simulate(
     interpolation: Interpolation = None,
     day_start: DayStart = None,
     missing_days: MissingDays = None,
+    mapping: Mapping = None,
 ) -> None:
     """Run the simulated plant alone. The worker must have been started with --replay."""
     from gastwin.demo.loop import first_free_day, kafka_loop
     from gastwin.demo.scenario import read_scenario
 
     settings = KafkaSettings.load(broker=broker, topic_prefix=topic_prefix)
-    spelling = Spelling(timezone, date_order, repeated_hour, decimal, day_start, missing_days)
+    spelling = Spelling(timezone, date_order, repeated_hour, decimal, day_start, missing_days, mapping)
     scenario = read_scenario(station_file, forecast, state, start, spelling, interpolation, warn)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     scenario = scenario.starting_at(first_free_day(settings, scenario.station.id, scenario.start_time))

@@ -12,6 +12,7 @@ from gastwin.cli.options import (
     DayStart,
     Decimal,
     Interpolation,
+    Mapping,
     MissingDays,
     RepeatedHour,
     StationFile,
@@ -29,7 +30,7 @@ _DEFAULTS = PlanOptions()
 def plan(
     station_file: StationFile,
     state: Annotated[Path, Option(help="The measured state.", metavar="FILE")],
-    forecast: Annotated[Path, Option(help="The forecast: JSON, YAML, CSV or GasLib .scn.", metavar="FILE")],
+    forecast: Annotated[Path, Option(help="The forecast: JSON, YAML, CSV, Excel or GasLib .scn.", metavar="FILE")],
     horizon: Annotated[
         str, Option(help="12, 24, 48, 96 or a list like 4x15m,11x60m.", metavar="STEPS")
     ] = _DEFAULTS.horizon,
@@ -55,6 +56,7 @@ def plan(
     interpolation: Interpolation = None,
     day_start: DayStart = None,
     missing_days: MissingDays = None,
+    mapping: Mapping = None,
 ) -> None:
     """Plan the next hours from a state and a forecast."""
     from optimizer import planner
@@ -63,7 +65,7 @@ def plan(
     options = PlanOptions.checked(
         horizon=horizon, method=method, physics=physics, time_limit_s=time_limit, margin=margin
     )
-    spelling = Spelling(timezone, date_order, repeated_hour, decimal, day_start, missing_days)
+    spelling = Spelling(timezone, date_order, repeated_hour, decimal, day_start, missing_days, mapping)
     station = read_station(station_file)
     measured = read_state(state, station, spelling)
     inputs = (
@@ -100,6 +102,7 @@ def check(
     interpolation: Interpolation = None,
     day_start: DayStart = None,
     missing_days: MissingDays = None,
+    mapping: Mapping = None,
 ) -> None:
     """Check a station file, its inputs, or a finished plan."""
     from optimizer import planner
@@ -107,7 +110,7 @@ def check(
 
     if plan and not (state and forecast):
         raise InputError("--plan needs the --state and --forecast that the plan was made from")
-    spelling = Spelling(timezone, date_order, repeated_hour, decimal, day_start, missing_days)
+    spelling = Spelling(timezone, date_order, repeated_hour, decimal, day_start, missing_days, mapping)
     station = read_station(station_file)
     measured = read_state(state, station, spelling) if state else None
     at = measured.time if measured else None

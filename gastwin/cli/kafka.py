@@ -13,6 +13,7 @@ from gastwin.cli.options import (
     DayStart,
     Decimal,
     Interpolation,
+    Mapping,
     MissingDays,
     Prefix,
     RepeatedHour,
@@ -36,7 +37,7 @@ def send(
     station: Annotated[
         str | None,
         Option(
-            help="The station of CSV and .scn files, as its id or its file. Default: that of the other files.",
+            help="The station of tables and .scn files, as its id or its file. Default: that of the other files.",
             metavar="ID|FILE",
         ),
     ] = None,
@@ -47,6 +48,7 @@ def send(
     interpolation: Interpolation = None,
     day_start: DayStart = None,
     missing_days: MissingDays = None,
+    mapping: Mapping = None,
 ) -> None:
     """Send states and forecasts. Nothing is sent unless every file is valid."""
     from streams.client import Sender
@@ -54,7 +56,7 @@ def send(
     from streams.topics import Topics
 
     settings = KafkaSettings.load(broker=broker, topic_prefix=topic_prefix)
-    spelling = Spelling(timezone, date_order, repeated_hour, decimal, day_start, missing_days)
+    spelling = Spelling(timezone, date_order, repeated_hour, decimal, day_start, missing_days, mapping)
     known = read_station(station) if station and Path(station).suffix.lower() in STATION_SUFFIXES else None
     documents = {path: read_input(path, known, spelling, interpolation) for path in files if not lacks_station(path)}
     named = {document.station for document in documents.values()}

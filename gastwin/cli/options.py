@@ -30,7 +30,10 @@ RepeatedHour = Annotated[Literal["first", "second"] | None, Option(help="For a t
 Decimal = Annotated[Literal["point", "comma"] | None, Option(help="For CSV numbers like 1.234.")]
 Interpolation = Annotated[
     Literal["linear", "step"] | None,
-    Option(help="step: a forecast's value holds until the next, as nominations do. Default: linear."),
+    Option(help="step: a value holds until the next, as nominations do. Default: step for periods, else linear."),
 ]
-DayStart = Annotated[str | None, Option(help="For a table of days. Default: midnight.", metavar="HH:MM")]
-MissingDays = Annotated[Literal["hold"] | None, Option(help="Carry a table of days across its gaps.")]
+DayStart = Annotated[str | None, Option(help="When a gas day begins, for dates with no time.", metavar="HH:MM")]
+MissingDays = Annotated[Literal["hold"] | None, Option(help="Carry a table of days or intervals across its gaps.")]
+Mapping = Annotated[
+    Path | None, Option(help="Ties an export's own names, units and signs to the station's.", metavar="FILE")
+]

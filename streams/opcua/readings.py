@@ -43,7 +43,7 @@ def read(station: Station, tags: TagMap, signals: Signals, time: datetime) -> Re
     def measure(tag: PressureTag | FlowTag) -> float:
         if isinstance(tag, PressureTag):
             return UnitsOfMeasure(pressure=tag.unit).to_bar(signals.number(tag))
-        return UnitsOfMeasure(flow=tag.unit).to_normal_flow(signals.number(tag), station.gas.kg_per_s_per_flow)
+        return UnitsOfMeasure(flow=tag.unit).to_normal_flow(signals.number(tag), station.gas)
 
     def meters(what: str, group: Mapping[str, PressureTag | FlowTag]) -> dict[str, float | None]:
         return {name: attempt(what, name, partial(measure, tag)) for name, tag in group.items()}

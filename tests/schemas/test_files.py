@@ -129,18 +129,18 @@ def test_a_mark_that_may_group_thousands_is_asked_about(read_csv):
     [
         (TABLE.replace("60.5", "sixty"), "line 2, column 'pressure:north': 'sixty' is not a number"),
         (TABLE.replace("60.5", ""), "line 2.*empty"),
-        (TABLE.replace("T18", "T05"), "line 3.*sort"),
+        (f"{TABLE}2026-01-15T12:00Z,60,70,600,-600", "line 4.*sort"),
         (TABLE.replace("pressure:north", "pressure:nort"), "nort.*north"),
         (TABLE.replace("pressure:north", "flow:north"), "'flow:north': expected inflow:GROUP"),
         (TABLE.replace("pressure:north", "price:diesel"), "unknown price 'diesel'"),
         (TABLE.replace("pressure:north", "price:fuel [ct/kWh]"), "per MWh"),
-        (f"{HEADER},unit\n" + ROWS.replace("\n", ",barg\n"), "line 1, column 'unit': expected inflow:GROUP"),
+        (f"{HEADER},unit\n" + ROWS.replace("\n", ",barg\n"), "line 2, column 'unit'.*'barg' for a flow"),
         (f"{HEADER}\n,psx,bar,,\n{ROWS}", "unknown unit 'psx'"),
         (f"{HEADER}\n,60,70,600,-600\n{ROWS}", "line 2, column 'time'"),
         (TABLE.replace("60.5", "$60.5"), "is not a number"),
         (ROWS, "no header"),
         ("", "empty"),
-        ("PK\x03\x04", "save it as CSV"),
+        ("PK\x03\x04", "save it as .xlsx or CSV"),
     ],
 )
 def test_a_bad_table_names_its_place(read_csv, text, words):
@@ -168,7 +168,7 @@ def test_a_row_of_units_counts_and_a_price_may_show_its_currency(read_csv):
 
 
 DAYS = "day,inflow:south\n2026-03-28,-1\n2026-03-29,-2\n2026-04-02,-3\n"
-DAY_OPTIONS = BERLIN | {"interpolation": "step", "missing_days": "hold", "day_start": "6:00"}
+DAY_OPTIONS = BERLIN | {"missing_days": "hold", "day_start": "6:00"}
 
 
 def test_a_gas_day_begins_at_its_local_hour_and_the_last_holds_until_it_ends(read_csv):
