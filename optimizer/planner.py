@@ -13,6 +13,7 @@ from optimizer.advice.controls import plan_controls
 from optimizer.advice.gap import gap_to_plan
 from optimizer.advice.hold_times import hold_times
 from optimizer.advice.onsets import with_onsets
+from optimizer.advice.outside import disputed, drift_alarms, mismatch_alarms
 from optimizer.advice.progress import overdue_alarms
 from optimizer.advice.reasons import Reasons
 from optimizer.advice.slips import slip_alarms
@@ -105,7 +106,8 @@ class _Planning:
         key = search_key(shown, state, forecast, previous, options)
         self._warm = warm_start(problem, previous, key, options)
         current = snapshot_of(problem.linearisation, problem.initial, state.time)
-        gap, gap_alarms = gap_to_plan(problem.network, current, previous)
+        errors = disputed(shown, forecast, previous)
+        gap, gap_alarms = gap_to_plan(problem.network, current, previous, explained=errors)
         reported = settings_at(problem.network, problem.initial) | estimate.positions.astray
         doubts = [*estimate.alarms, *slip_alarms(station, measured, forecast, reported)]
         found = [*alarms.state_alarms(station, state, forecast), *emergencies.trend_alarms(problem, previous)]
@@ -135,6 +137,7 @@ class _Planning:
                 *alarms.transition_alarms(problem, state),
                 *alarms.forecast_alarms(forecast, state.time, shown.times[-1]),
                 *alarms.imbalance_alarms(shown),
+                *mismatch_alarms(shown, errors),
                 *gap_alarms,
             ],
             solver=SolverReport(method=options.method, physics=options.physics, seconds=0, search_key=key),
@@ -200,6 +203,7 @@ class _Planning:
             *advice.alarms,
             *overdue_alarms(actions, state.time),
             *alarms.limit_alarms(problem, solution),
+            *drift_alarms(problem, solution),
             *alarms.demand_alarms(problem, solution),
             *alarms.time_limit_alarms(self._clock.timed_out, result.rough),
             *alarms.solver_alarms(result.after_failure),

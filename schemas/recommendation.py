@@ -38,6 +38,8 @@ class AlarmCode(StrEnum):
     STATES_DROPPED = "states_dropped"
     FORECAST_SHORT = "forecast_short"
     FORECAST_EXPIRED = "forecast_expired"
+    FORECAST_MISMATCH = "forecast_mismatch"
+    PRESSURE_DRIFT = "pressure_drift"
     IMBALANCE = "imbalance"
     UNMET_FLOW = "unmet_flow"
     UNMET_PRESSURE = "unmet_pressure"
@@ -117,6 +119,8 @@ class Rules(Output):
     """Gas is stored as if the first step lasted at least this long."""
     procedures: bool = False
     """Each action has a safe procedure, or an alarm says that it has none."""
+    reconciled: bool = False
+    """Pressure forecasts were reconciled with the meters, and the plan departs from them only slowly."""
 
 
 class Pipeline(Output):
@@ -153,6 +157,10 @@ class Demand(Output):
     inflows: dict[Name, float]
     pressures_min: dict[Name, float] = {}
     pressures_max: dict[Name, float] = {}
+    reconciled: dict[Name, float] = {}
+    """What the plan takes in place of a forecast pressure."""
+    idle: list[Name] = []
+    """Boundaries whose pressure it does not aim for, since no gas is nominated that could move it."""
 
 
 class UnitPoint(Output):

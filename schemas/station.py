@@ -43,6 +43,8 @@ class Boundary(Record):
     exit_pressure_max: Number | None = None
     pressure: Literal["given"] | None = None
     """`given`: the outside sets it. It follows the forecast, or else stays as measured, and no plan moves it."""
+    pressure_drift_bar_per_h: NonNegative = 3
+    """How fast a plan may take a forecast pressure away from what is expected, for two hours at most."""
 
 
 class Node(Record):
@@ -147,6 +149,8 @@ class Tolerances(Record):
     flow_1000m3_per_h: Positive = 10
     """Or `flow_share` of the demand if that is more."""
     flow_share: NonNegative = 0.02
+    pressure_forecast_share: NonNegative = 0.05
+    """How wrong a pressure forecast may be. No unit is run for a smaller lift."""
 
 
 class Station(Document):

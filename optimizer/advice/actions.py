@@ -135,13 +135,13 @@ class Actions:
 
 
 def _with_limit(action: Action, other: Reason | None) -> Action:
-    """A limit that moves a regulator during a mode change is part of its reason."""
+    """A limit that moves a regulator during a mode change comes first in its reason."""
     if not (action.reason and other and other.kind == "limits" and other.element):
         return action
     if action.reason.kind == "limits" or other.message in action.reason.message:
         return action
-    message = f"{action.reason.message} {other.message}"
-    return action.model_copy(update={"reason": action.reason.model_copy(update={"message": message})})
+    message = f"{other.message} {action.reason.message}"
+    return action.model_copy(update={"reason": other.model_copy(update={"message": message})})
 
 
 def _moves(before: Settings, after: Settings) -> list[Move]:

@@ -1,5 +1,7 @@
 """How far the plant is from where the previous plan said it would be."""
 
+from collections.abc import Container
+
 import numpy as np
 
 from optimizer.station.network import Network
@@ -8,10 +10,16 @@ from schemas.recommendation import Alarm, AlarmCode, Gap, Recommendation, Snapsh
 
 # Both the plan and the measurement may be off by a tolerance.
 _LARGE = 2
+_CODE = AlarmCode.PLAN_MISMATCH
 
 
-def gap_to_plan(network: Network, current: Snapshot, previous: Recommendation | None) -> tuple[Gap | None, list[Alarm]]:
-    """A plan says nothing of the way between two steps, so any value between theirs is on plan."""
+def gap_to_plan(
+    network: Network, current: Snapshot, previous: Recommendation | None, explained: Container[str] = ()
+) -> tuple[Gap | None, list[Alarm]]:
+    """A plan says nothing of the way between two steps, so any value between theirs is on plan.
+
+    A pressure that is `explained` by another alarm gets none here.
+    """
     if previous is None or previous.current is None or current.time <= previous.current.time:
         return None, []
     planned = [previous.current, *previous.steps]
@@ -30,8 +38,13 @@ def gap_to_plan(network: Network, current: Snapshot, previous: Recommendation | 
         )
         for s in (current, *before, *after)
     )
+    names, count = [*network.boundary_ids, *network.group_ids], len(network.boundary_ids)
+    # Where the plant was off its plan, the last plan began from there. It is on plan again only once it has moved.
+    standing = {(a.element, a.message.startswith("The pressure")) for a in previous.alarms if a.code == _CODE}
+    off = [(name, column < count) in standing for column, name in enumerate(names)]
+    ends[0] = np.where(off, ends[len(before)], ends[0])
     expected = np.clip(measured, np.min(ends, axis=0), np.max(ends, axis=0))
-    gaps, count = measured - expected, len(network.boundary_ids)
+    gaps = measured - expected
     alarms = []
     allowed = np.append(
         np.full(count, network.station.tolerances.pressure_bar), allowed_flow_gap(network, expected[count:])
@@ -39,15 +52,16 @@ def gap_to_plan(network: Network, current: Snapshot, previous: Recommendation | 
     if network.pipelines and previous.steps and (demand := previous.steps[0].demand):
         # What a pipeline draws from a given pressure swings with every switch, and nobody has asked for it.
         allowed[count:][[name not in demand.inflows for name in network.group_ids]] = np.inf
-    for column in np.flatnonzero(np.abs(gaps) > _LARGE * allowed).tolist():
-        element = [*network.boundary_ids, *network.group_ids][column]
+    allowed[:count][[name in explained for name in network.boundary_ids]] = np.inf
+    for column in np.flatnonzero(np.abs(gaps) > np.where(off, 1, _LARGE) * allowed).tolist():
+        element = names[column]
         what, unit, digits = ("pressure", "bar", 2) if column < count else ("inflow", "× 1000 m³/h", 0)
         found, foreseen = (f"{values[column]:.{digits}f} {unit}" for values in (measured, expected))
         message = f"The {what} at {element} is {found}; the last plan had {foreseen}."
         amount = round(float(gaps[column]), 3)
         alarms.append(
             Alarm(
-                code=AlarmCode.PLAN_MISMATCH,
+                code=_CODE,
                 severity="warning",
                 message=message,
                 time=current.time,

@@ -14,6 +14,7 @@ from optimizer.problem.problem import Problem
 from optimizer.procedures.headers import Headers, LineUp
 from optimizer.procedures.switches import settings_at
 from optimizer.station.solution import Point, Solution
+from schemas.arcs import CLOSED
 from schemas.forecast import Forecast
 from schemas.recommendation import Reason, Recommendation
 from schemas.state import State
@@ -121,6 +122,21 @@ class Reasons:
                     f"whose limit is {limit:g} bar, from {self._clock(time)}."
                 )
                 return Reason(kind="limits", message=message, element=network.node_ids[node], time=time)
+        return self._over_rating(line_up, step, staying)
+
+    def _over_rating(self, line_up: LineUp, step: int, staying: str) -> Reason | None:
+        network, headers, time = self._problem.network, line_up.headers, self._problem.times[step]
+        expected = np.full(headers.count, np.nan)
+        expected[headers.of_node[network.boundary_nodes]] = self._problem.demand.expected_pressures[step]
+        for a in network.rated:
+            name, rating = network.arc_ids[a], network.elements[a].rating
+            one, other = (np.fmax.reduce(expected[list(line_up.joined(end))]) for end in headers.ends[name])
+            if line_up.settings.get(name) == CLOSED and abs(one - other) > (rating or 0):
+                message = (
+                    f"{staying} would keep {abs(one - other):.1f} bar across {name}, "
+                    f"which is rated for {rating:g} bar, from {self._clock(time)}."
+                )
+                return Reason(kind="limits", message=message, element=name, time=time)
         return None
 
     def _worse(self, course: Course, step: int) -> tuple[Misses, np.ndarray] | None:

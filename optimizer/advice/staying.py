@@ -84,7 +84,6 @@ class _OnPipelines:
             problem,
             pressure_min=np.ones(len(part)),
             pressure_max=_ROOM * network.pressure_max,
-            shared_costs=problem.costs.with_flows_first(),
         )
         region, self._solution = Region(modes, network.mode_directions[modes], settings), None
         horizon = Horizon.of(problem, Clock(), elastic=bool(basis and basis.layout.elastic))

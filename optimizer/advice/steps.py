@@ -1,12 +1,13 @@
 """A solution as the steps and the objective of a recommendation."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from optimizer.problem.problem import Problem
 from optimizer.station.running import Run
-from optimizer.station.snapshots import FLOW_DECIMALS, snapshot_fields
+from optimizer.station.snapshots import FLOW_DECIMALS, PRESSURE_DECIMALS, snapshot_fields
 from optimizer.station.solution import Solution
 from schemas.gas import Array
 from schemas.recommendation import Demand, Objective, Step, UnitPoint
@@ -14,12 +15,20 @@ from schemas.recommendation import Demand, Objective, Step, UnitPoint
 
 def plan_steps(problem: Problem, solution: Solution, units: list[list[UnitPoint]]) -> list[Step]:
     network, demand = problem.network, problem.demand
-    asked = {
+    asked: dict[str, list[Any]] = {
         "pressures": _by_step(network.boundary_ids, demand.forecast_pressures),
         "inflows": _by_step(network.group_ids, demand.inflows),
         "pressures_min": _by_step(network.node_ids, demand.pressures_min),
         "pressures_max": _by_step(network.node_ids, demand.pressures_max),
     }
+    if problem.rules.reconciled:
+        names, changed = np.array(network.boundary_ids), np.abs(demand.targets - demand.forecast_pressures) > 0
+        values = demand.targets.round(PRESSURE_DECIMALS)
+        asked["reconciled"] = [
+            dict(zip(names[some].tolist(), row[some].tolist(), strict=True))
+            for row, some in zip(values, changed, strict=True)
+        ]
+        asked["idle"] = [names[some].tolist() for some in demand.idle]
     # Validating tens of thousands of our own numbers would take longer than a warm solve.
     return [
         Step.model_construct(

@@ -7,6 +7,7 @@ from optimizer.check.demand import check_held_pressures
 from optimizer.check.hydraulics import check_hydraulics
 from optimizer.check.limits import check_limits
 from optimizer.check.machines import check_machines
+from optimizer.check.outside import check_outside
 from optimizer.check.procedures import check_procedures
 from optimizer.check.schedule import check_schedule
 from optimizer.check.table import PlanTable, Violation, check_structure
@@ -42,6 +43,7 @@ def check_plan(
         *check_hydraulics(table),
         *check_limits(table),
         *check_held_pressures(table, forecast),
+        *check_outside(table, forecast),
         *check_machines(table),
         *check_schedule(table, forecast),
         *check_procedures(table, astray or {}),

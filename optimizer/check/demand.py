@@ -9,13 +9,20 @@ from schemas.forecast import Forecast
 from schemas.gas import Array
 
 
+def targets_of(table: PlanTable, forecast: Forecast, node: str) -> Array:
+    """Per step, the forecast pressure or what the plan says that it takes in its place."""
+    forecasts = zip(table.plan.steps, _at_steps(table, forecast, forecast.pressures[node]), strict=True)
+    return np.array([step.demand.reconciled.get(node, value) if step.demand else value for step, value in forecasts])
+
+
 def missed_pressure(table: PlanTable, forecast: Forecast) -> Array:
     """Per step, in bar, each weighted by how firm it is."""
     station, rules = table.station, table.plan.rules
     missed = np.zeros(len(table.times))
-    for node, series in forecast.pressures.items():
+    for node in forecast.pressures:
         if station.boundaries[node].pressure != "given":
-            missed += abs(table.pressure[table.node[node]] - _at_steps(table, forecast, series))
+            aimed_for = [not (step.demand and node in step.demand.idle) for step in table.plan.steps]
+            missed += abs(table.pressure[table.node[node]] - targets_of(table, forecast, node)) * aimed_for
     for node in forecast.pressures_min.keys() | forecast.pressures_max.keys():
         lows, highs = (
             _band(table, forecast, band.get(node), side)

@@ -50,7 +50,7 @@ class _Walk:
         self._one_way |= {name for name, arc in station.regulators.items() if not arc.reverse_bypass}
         pipe_ends = {node for name in self._long for node in (station.arcs[name].from_node, station.arcs[name].to_node)}
         demand = getattr(before, "demand", None)
-        levels = before.pressures | (demand.pressures if demand else {})
+        levels = before.pressures | (demand.pressures | demand.reconciled if demand else {})
         self._lines = {node: levels[node] for node in pipe_ends | station.boundaries.keys()}
 
     def fault(self, action: Action, wanted: dict[str, str]) -> str | None:

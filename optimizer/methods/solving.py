@@ -1,9 +1,10 @@
 """Around any method: haste where a unit goes out too soon, and the way to true physics."""
 
+import contextlib
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 from itertools import product
 
 import numpy as np
@@ -12,14 +13,15 @@ from optimizer.clock import Clock, InfeasibleError, NoPlanError, OutOfTimeError
 from optimizer.lp.basis import StepBasis
 from optimizer.methods.diagnosis import first_conflict
 from optimizer.methods.phases import run_starts
+from optimizer.methods.ramps import Regrid, ahead_of_ramps
 from optimizer.methods.refinement import RefinementError, expecting_flow, refine, unrefined
 from optimizer.methods.result import Result, WarmStart
 from optimizer.problem.problem import Problem
 from optimizer.procedures.switches import unsafe_switches
+from optimizer.station.loops import without_circulation
 from optimizer.station.running import Run
 
 Solve = Callable[[Problem, WarmStart | None, Clock], Result]
-Regrid = Callable[[Iterable[datetime]], Problem]
 
 _SHARE_BEFORE_REFINING = 0.7
 # A refined plan that is this late is still better than an unrefined one.
@@ -86,24 +88,58 @@ class Solving:
         if problem.rules.pipelines:
             # The linear model is no fallback here: it is bars off.
             with clock.stage("refine"), clock.limited_to(math.inf):
-                return self._on_pipelines(found, regrid)
-        result = found.result
+                solved = self._exact_on_pipelines(self._on_pipelines(found, regrid))
+        else:
+            solved = self._refined_or_linear(problem, found, regrid)
+        solution = without_circulation(problem.network, solved.result.solution)
+        return replace(solved, problem=solved.problem.exact(), result=replace(solved.result, solution=solution))
+
+    def _refined_or_linear(self, problem: Problem, found: Solved, regrid: Regrid) -> Solved:
+        clock, result = self._clock, found.result
         bases = result.basis.by_step if result.basis else None
         try:
             with clock.stage("refine"), clock.limited_to(clock.limit_s + _REFINING_GRACE_S):
-                refined = refine(found.problem, result.solution, bases, result.elastic, clock)
+                solved = self._ahead_of_ramps(found, regrid) or self._true_to_physics(found, bases)
         except RefinementError as error:
             return replace(self.linear(problem), doubt=str(error))
         except OutOfTimeError:
-            linear = replace(found.problem, linearisation=problem.linearisation)
+            linear = replace(found.problem.exact(), linearisation=problem.linearisation)
             if (solution := unrefined(linear, result.solution, bases, result.elastic)) is None:
                 raise
             return Solved(linear, replace(result, solution=solution, lower_bound=None), doubt="time ran out")
+        return replace(solved, search_cost=found.problem.costs.total(result.solution))
+
+    def _ahead_of_ramps(self, found: Solved, regrid: Regrid) -> Solved | None:
+        result = found.result
+        if result.unchanged or (ahead := ahead_of_ramps(found.problem, result.solution, regrid)) is None:
+            return None
+        problem, source = ahead
+        bases = [result.basis.by_step[step] for step in source] if result.basis else None
+        with contextlib.suppress(RefinementError):
+            moved = replace(result, solution=result.solution[source], basis=None)
+            return self._true_to_physics(Solved(problem, moved), bases, solve_again=True)
+        return None
+
+    def _true_to_physics(self, found: Solved, bases: list[StepBasis] | None, *, solve_again: bool = False) -> Solved:
+        problem, result = found.problem.exact(), found.result
+        solve_again = solve_again or found.problem.tolerant
+        refined = refine(problem, result.solution, bases, result.elastic, self._clock, solve_again=solve_again)
         # The bound is that of another model.
-        search_cost = found.problem.costs.total(result.solution)
-        return Solved(
-            found.problem, replace(result, solution=refined.solution, lower_bound=None), refined.runs, search_cost
+        return replace(
+            found,
+            problem=problem,
+            result=replace(result, solution=refined.solution, lower_bound=None),
+            runs=refined.runs,
         )
+
+    def _exact_on_pipelines(self, solved: Solved) -> Solved:
+        if solved.problem.tolerant:
+            with contextlib.suppress(RefinementError):
+                result = replace(solved.result, linearised=None)
+                bases = result.basis.by_step if result.basis else None
+                exact = self._refined_on_pipelines(solved.problem.exact(), result, bases)
+                return replace(exact, search_cost=solved.search_cost)
+        return solved
 
     def _on_pipelines(self, found: Solved, regrid: Regrid) -> Solved:
         """A switch that was possible in a long step may not be in a short one. The search then goes on from there."""

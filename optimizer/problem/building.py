@@ -8,7 +8,7 @@ import numpy as np
 
 from optimizer.problem.availability import available_modes
 from optimizer.problem.demand import demand_on
-from optimizer.problem.grid import time_grid
+from optimizer.problem.grid import step_lengths, time_grid
 from optimizer.problem.peaks import unseen_times
 from optimizer.problem.problem import Problem
 from optimizer.problem.rules import rules_for
@@ -59,7 +59,7 @@ def problem_from(
     times = (
         _pipeline_grid(now, horizon, switch_times, [*more_times, *_around_outages(forecast)])
         if rules.pipelines
-        else time_grid(now, horizon, switch_times)
+        else time_grid(now, horizon, [*switch_times, *more_times])
     )
     if refined:
         times = sorted([*times, *unseen_times(forecast, station.tolerances, [now, *times])])
@@ -74,7 +74,12 @@ def problem_from(
         if times[0] in switch_times and lengths[0] < SWITCHING_STEP.total_seconds():
             # The switch was planned with a whole step for the pressures to follow, and must not recede for lack of it.
             rules = rules.model_copy(update={"shortest_step_s": SWITCHING_STEP.total_seconds()})
-            storage_lengths[0] = rules.shortest_step_s
+    elif rules.reconciled:
+        # As the first step runs out, filling the yard's pipes in what is left of it would show as unmet demand.
+        rules = rules.model_copy(
+            update={"shortest_step_s": min(step_lengths(horizon)[0], SWITCHING_STEP.total_seconds())}
+        )
+    storage_lengths[0] = max(lengths[0], rules.shortest_step_s)
     available = available_modes(network, state, forecast.outages_within(now, end), seconds)
     return Problem(
         network,
@@ -92,6 +97,7 @@ def problem_from(
         available=available,
         transition=transition,
         tail=len(tail),
+        tolerant=rules.reconciled,
     )
 
 

@@ -1,10 +1,11 @@
 """The forecast on the grid."""
 
 from dataclasses import dataclass, fields
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 
+from optimizer.problem.outside import Expectation, reconcile
 from optimizer.station.network import Indices, Mask, Network
 from optimizer.station.snapshots import inflows_at
 from optimizer.station.solution import Point
@@ -19,8 +20,12 @@ from schemas.recommendation import Rules
 class Demand:
     """Each array has a row per step, and NaN where nothing is asked."""
 
-    pressures: Array
-    """Per boundary node."""
+    targets: Array
+    """Per boundary node, the forecast pressure as it is reconciled with the meters."""
+    idle: Mask
+    """No gas is nominated there that could move it."""
+    drift_min: Array
+    drift_max: Array
     inflows: Array
     """Per fence group."""
     pressures_min: Array
@@ -41,15 +46,21 @@ class Demand:
     def exactly(cls, network: Network, pressures: Array, inflows: Array) -> "Demand":
         """As in the paper: every boundary pressure and every inflow is a target."""
         nodes, held = np.full((len(pressures), len(network.node_ids)), np.nan), np.full(pressures.shape, np.nan)
-        return cls(pressures, inflows, nodes, nodes, held, held, pressures, *np.zeros((3, len(pressures))))
+        rest = inflows, nodes, nodes, held, held, pressures, *np.zeros((3, len(pressures)))
+        return cls(*Expectation.as_forecast(pressures), *rest)
 
     def __getitem__(self, steps: slice | Indices) -> "Demand":
         return Demand(*(getattr(self, field.name)[steps] for field in fields(self)))
 
     @property
+    def pressures(self) -> Array:
+        """Per boundary node, what a plan aims for."""
+        return np.where(self.idle, np.nan, self.targets)
+
+    @property
     def expected_pressures(self) -> Array:
         """Per boundary node, what is forecast or held."""
-        expected: Array = np.where(np.isnan(self.pressures), self.held, self.pressures)
+        expected: Array = np.where(np.isnan(self.targets), self.held, self.targets)
         return expected
 
 
@@ -99,7 +110,21 @@ def demand_on(network: Network, forecast: Forecast, rules: Rules, start: Point, 
         )
     )
     targets = np.where(given, np.nan, pressures)
-    return Demand(targets, inflows, lowest, highest, level, play, pressures, *prices, imbalance)  # type: ignore[call-arg]
+    outside = Expectation.as_forecast(targets)
+    if rules.reconciled:
+        hours = np.array([(time - times[0]) / timedelta(hours=1) for time in steps])
+        present = present_pressures(network, forecast, times[0])
+        outside = reconcile(network, start, targets, level, inflows, present, hours)
+    return Demand(*outside, inflows, lowest, highest, level, play, pressures, *prices, imbalance)  # type: ignore[call-arg]
+
+
+def present_pressures(network: Network, forecast: Forecast, now: datetime) -> Array:
+    """Per boundary node. A forecast that has not begun says nothing of the present."""
+    present = np.full(len(network.boundary_ids), np.nan)
+    if forecast.pressures and forecast.times[0] <= now:
+        known = [network.boundary_index[name] for name in forecast.pressures]
+        present[known] = forecast.interpolate(forecast.pressures.values(), [now])[0]
+    return present
 
 
 def _held_entries(network: Network, start: Point, unforecast: Mask, inflows: Array) -> Mask:

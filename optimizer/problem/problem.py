@@ -47,6 +47,8 @@ class Problem:
     """How many of the last steps lie beyond the horizon. They keep its last mode, and are not published."""
     around: Solution | None = None
     """The plan at which the laws are linearised, if not the measured state."""
+    tolerant: bool = False
+    """A miss of the forecast within the station's tolerances costs next to nothing, so that it causes no switch."""
     shared_costs: Costs | None = None
 
     @classmethod
@@ -78,7 +80,7 @@ class Problem:
     @cached_property
     def costs(self) -> Costs:
         parts = self.network, self.rules, self.hours, self.demand, self.initial, self.linearisation, self.around
-        return self.shared_costs or Costs(CostBasis(*parts))
+        return self.shared_costs or Costs(CostBasis(*parts, self.tolerant))
 
     @property
     def durations(self) -> Durations:
@@ -118,6 +120,10 @@ class Problem:
         return replace(
             self, network=network, linearisation=linearisation, available=self.available & network.mode_usable
         )
+
+    def exact(self) -> "Problem":
+        """Once the switches are chosen, the operating points aim for the forecast itself."""
+        return replace(self, tolerant=False) if self.tolerant else self
 
     def linearised_at(self, solution: Solution) -> "Problem":
         return replace(self, linearisation=self.linearisation.tangent_at(*solution.values), around=solution)

@@ -24,5 +24,6 @@ def rules_for(network: Network, forecast: Forecast, *, refined: bool) -> Rules:
         flows_first=_FLOWS_FIRST if network.pipelines else 1,
         balanced=refined and not network.pipelines and forecast.inflows.keys() == set(network.group_ids),
         procedures=True,
+        reconciled=refined and bool(forecast.pressures),
         pipelines=bool(network.pipelines),
     )

@@ -24,7 +24,7 @@ def order_at(problem: Problem, solution: Solution, step: int, reported: Settings
     pressure = before.pressure[:nodes].copy()
     if not is_now:
         # A plan may count on missing a pressure forecast. Whether it is safe to open a valve may not.
-        departures = problem.demand.pressures[step - 1] - pressure[network.boundary_nodes]
+        departures = problem.demand.targets[step - 1] - pressure[network.boundary_nodes]
         for header in set((lines := headers.of_node[network.boundary_nodes])[~np.isnan(departures)].tolist()):
             pressure[headers.of_node == header] += np.nanmean(departures[lines == header])
     noise = NOISE_SIGMAS * network.station.metering.flow_sigma_1000m3_per_h

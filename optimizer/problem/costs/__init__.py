@@ -18,7 +18,6 @@ from schemas.gas import Array
 
 TARGETS = [slack.targets, margin.targets]
 CHARGES: list[Callable[[CostBasis], Iterable[Charge]]] = [energy.charges, throttling.charges]
-_FLOWS_FIRST = 10
 
 
 class Costs:
@@ -48,12 +47,6 @@ class Costs:
         vars(single).pop("levels", None)
         return single
 
-    def with_flows_first(self) -> "Costs":
-        """For a program that meets the nominations at any pressure."""
-        changed = copy(self)
-        changed.prices = np.where(self.is_flow, _FLOWS_FIRST * self.prices, self.prices)
-        return changed
-
     @property
     def is_flow(self) -> Mask:
         return np.array([t.quantities.field != "pressure" for t in self.targets for _ in t.price], dtype=bool)
@@ -68,7 +61,8 @@ class Costs:
     @cached_property
     def levels(self) -> Array:
         """Per step and target, one finite value that stands for its bounds."""
-        return np.where(np.isfinite(self.low), self.low, np.where(np.isfinite(self.high), self.high, 0))
+        levels = np.where(np.isfinite(self.low), self.low, np.where(np.isfinite(self.high), self.high, 0))
+        return np.where([target.is_guard for target in self.targets for _ in target.price], 0, levels)
 
     def hourly_parts(self, solution: Solution, runs: list[Run] | None = None) -> dict[str, Array]:
         """Per step, the costs that grow with its length."""

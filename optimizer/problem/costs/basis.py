@@ -22,6 +22,7 @@ class CostBasis:
     linearisation: Linearisation
     around: Solution | None
     """The plan at which the laws were linearised, if not the measured state."""
+    tolerant: bool
 
     @property
     def weights(self) -> Weights:

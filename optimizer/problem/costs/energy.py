@@ -90,6 +90,9 @@ class Energy:
         inlet, outlet, flow = self._expected[..., network.compressors.tolist().index(a)]
         least, most = machines.ranges[network.setting_names[a][setting]].extent
         per_bar = inlet / network.station.gas.compressibility(inlet)
+        if self._basis.tolerant and self._basis.around is None:
+            # A plane credits each running unit with what a lower lift saves at the plane's flow, whatever its own.
+            flow = 0 * flow
         point = np.array(
             [
                 inlet,

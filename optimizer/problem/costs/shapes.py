@@ -34,6 +34,8 @@ class Target:
     high: Array
     price: Array
     """Per quantity, for each unit and hour outside. An infinite price makes the bounds a rule."""
+    is_guard: bool = False
+    """It goes with another target, and says nothing more of how the demand changes."""
 
     def costs(self, solution: Solution) -> Array:
         """Per step and hour."""

@@ -1,6 +1,7 @@
 """What it costs to miss the forecast."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -10,25 +11,49 @@ from optimizer.problem.costs.shapes import Quantities, Target
 from optimizer.station.network import Indices
 from schemas.gas import Array
 
+# Far below the price of a limit, which must not give way for this.
+_HIGHEST_DRIFT_PRICE = 2e5
+_DRIFT_WORTH_ALL_FLOWS_BAR = 2
+_SHARE_OF_A_SWITCH = 0.45
+
 
 def targets(basis: CostBasis) -> Iterator[Target]:
     network, demand, weights, firmness = basis.network, basis.demand, basis.weights, basis.rules.firmness
     boundaries = network.boundary_nodes
-    yield at_nodes("pressure_slack", boundaries, demand.pressures, demand.pressures, weights.pressure_slack)
-
     given = [boundary.pressure == "given" for boundary in network.station.boundaries.values()]
-    has_pressure = network.group_members @ (~np.isnan(demand.pressures[0]) | given)
+    has_pressure = network.group_members @ (~np.isnan(demand.targets[0]) | given)
     groups = [tuple(np.flatnonzero(members).tolist()) for members in network.group_members]
     # With no pipeline to draw on, an entry makes up for the little gas that the station itself stores.
     follows = (demand.inflows > 0).any(axis=0) & (not basis.rules.pipelines)
     prices = weights.flow_slack * np.where(has_pressure | follows, 1, firmness * basis.rules.flows_first)
-    yield _where_asked("flow_slack", "inflow", groups, demand.inflows, demand.inflows, prices)
+    pressures = at_nodes("pressure_slack", boundaries, demand.pressures, demand.pressures, weights.pressure_slack)
+    flows = _where_asked("flow_slack", "inflow", groups, demand.inflows, demand.inflows, prices)
+    if not basis.rules.reconciled:
+        yield from (pressures, flows)
+    else:
+        tolerances = network.station.tolerances
+        yield from _with_leeway(basis, pressures, np.full(pressures.low.shape, tolerances.pressure_bar))
+        if basis.rules.pipelines:
+            yield flows
+        else:
+            yield from _with_leeway(basis, flows, tolerances.flow_share * np.abs(np.nan_to_num(flows.low, neginf=0)))
 
     nodes = np.arange(len(network.node_ids))
     yield at_nodes(
         "pressure_slack", nodes, demand.pressures_min, demand.pressures_max, weights.pressure_slack * firmness
     )
     yield at_nodes(None, boundaries, demand.held - demand.play, demand.held + demand.play, np.inf)
+
+    at_stake = float((np.abs(np.nan_to_num(demand.inflows)) @ prices).max()) / _DRIFT_WORTH_ALL_FLOWS_BAR
+    price = min(max(at_stake, weights.pressure_slack * firmness), _HIGHEST_DRIFT_PRICE)
+    yield replace(at_nodes(None, boundaries, demand.drift_min, demand.drift_max, price), is_guard=True)
+
+
+def _with_leeway(basis: CostBasis, exact: Target, leeway: Array) -> Iterator[Target]:
+    """While switches are chosen, all misses within the leeway together cost less than one. That only breaks ties."""
+    yield replace(exact, part=None, low=exact.low - leeway, high=exact.high + leeway)
+    tie_breaker = _SHARE_OF_A_SWITCH * basis.weights.mode_change / max(float((basis.hours @ leeway).sum()), 1e-9)
+    yield replace(exact, price=np.minimum(exact.price, tie_breaker if basis.tolerant else np.inf), is_guard=True)
 
 
 def at_nodes(part: str | None, nodes: Indices, low: Array, high: Array, price: float) -> Target:
