@@ -32,6 +32,7 @@ from optimizer.procedures.switches import settings_at
 from optimizer.station.network import network_of
 from optimizer.station.running import runs_in
 from optimizer.station.snapshots import snapshot_of
+from schemas.directive import Directive, standing
 from schemas.errors import InputError
 from schemas.forecast import Forecast
 from schemas.recommendation import Alarm, AlarmCode, BasedOn, Recommendation, SolverReport
@@ -48,6 +49,8 @@ def plan(
     previous: Recommendation | None = None,
     options: PlanOptions | None = None,
     on_stage: Callable[[str], None] | None = None,
+    *,
+    directives: Iterable[Directive] = (),
 ) -> Recommendation:
     """Plan the horizon. A plan is returned only after it has passed the check; otherwise the status is `no_plan`.
 
@@ -58,7 +61,7 @@ def plan(
     method = import_module(f"optimizer.methods.{options.method}").solve
     clock = Clock(options.time_limit_s, on_stage)
     with clock.stage("prepare"):
-        planning = _Planning(station, state, forecast, previous, options, clock)
+        planning = _Planning(station, state, forecast, previous, options, clock, standing(directives, state.time))
     try:
         recommendation = planning.solved_with(method)
     except NoPlanError as error:
@@ -91,6 +94,7 @@ class _Planning:
         previous: Recommendation | None,
         options: PlanOptions,
         clock: Clock,
+        directives: list[Directive],
     ) -> None:
         if previous and previous.station != station.id:
             raise InputError(f"the previous plan is for {previous.station!r}, not for {station.id!r}")
@@ -128,6 +132,7 @@ class _Planning:
             transition=problem.transition,
             outages=forecast.outages_within(state.time, shown.times[-1]),
             tripped_units=state.tripped_units,
+            directives=directives,
             rules=problem.rules,
             hold_times=hold_times(shown, state),
             gap=gap,

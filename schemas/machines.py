@@ -99,6 +99,19 @@ class CompressorUnit(Record):
     """It runs on electricity, not on fuel."""
     drive_efficiency: Efficiency | None = None
     """Shaft energy over the fuel or electricity bought. By default a third, or 0.95 for an electric unit."""
+    min_run_s: NonNegative = 0
+    """How long it stays on load once it is loaded."""
+    min_rest_s: NonNegative = 0
+    """How long it stands, after its cool-down and before its next warm-up."""
+    warm_up_s: NonNegative = 0
+    """From its start until it can be loaded. It uses energy and moves no gas, as in its cool-down."""
+    cool_down_s: NonNegative = 0
+    idle_power_share: Annotated[float, Field(ge=0, le=1)] = 0.15
+    """Of `max_power_kw`, while it warms up or cools down."""
+    surge_margin_percent: Annotated[float, Field(ge=0, lt=100)] = 0
+    """By how much its flow must be able to fall, at the same head, before the surge line."""
+    recycle: bool = False
+    """Its anti-surge valve can make up a low flow."""
 
     @property
     def bought_per_shaft_energy(self) -> float:

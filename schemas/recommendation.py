@@ -7,8 +7,9 @@ from pydantic import Discriminator, Field, Tag
 
 from schemas.arcs import RegulatorMode
 from schemas.base import Message, Name, Output, Time
+from schemas.directive import Directive
 from schemas.forecast import Outage
-from schemas.state import Transition, UnitId, flow_tag
+from schemas.state import Transition, UnitChange, UnitId, flow_tag
 from schemas.units import STANDARD_UNITS, UnitsOfMeasure
 
 Status = Literal["ok", "degraded", "no_plan"]
@@ -55,6 +56,11 @@ class AlarmCode(StrEnum):
     FORECAST_IMPLAUSIBLE = "forecast_implausible"
     FIELD_IGNORED = "field_ignored"
     UNITS_ASSUMED = "units_assumed"
+    DIRECTIVE_BROKEN = "directive_broken"
+    DIRECTIVE_CONFLICT = "directive_conflict"
+    DIRECTIVE_CONTRADICTED = "directive_contradicted"
+    DIRECTIVE_UNUSABLE = "directive_unusable"
+    MINIMUM_RUN_CUT = "minimum_run_cut"
     TIME_LIMIT = "time_limit"
     NO_PLAN = "no_plan"
 
@@ -196,11 +202,13 @@ class Move(Output):
 class Reason(Output):
     """Why a switch is recommended."""
 
-    kind: Literal["under_way", "trip", "outage", "demand", "limits", "preparation", "cost"]
+    kind: Literal["under_way", "trip", "outage", "directive", "demand", "limits", "preparation", "cost"]
     message: str
     element: Name | None = None
     time: Time | None = None
     amount: float | None = None
+    directive: Name | None = None
+    """The id of the directive that forces the switch."""
 
 
 class Instruction(Output):
@@ -305,6 +313,10 @@ class Recommendation(Message):
     outages: list[Outage] = []
     """Those of the forecast that reach into the horizon."""
     tripped_units: list[UnitId] = []
+    directives: list[Directive] = []
+    """Those that hold now or later."""
+    unit_changes: list[UnitChange] = []
+    """Each unit's last start or stop, where it is known."""
     rules: Rules = Rules()
     objective: Objective | None = None
     energy_mwh: float | None = None

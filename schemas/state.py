@@ -34,6 +34,11 @@ class UnitId(Record):
     unit: Name
 
 
+class UnitChange(UnitId):
+    time: Time
+    """Of its last start or stop."""
+
+
 class SignalFault(Record):
     message: Remark
     element: Name | None = None
@@ -53,6 +58,8 @@ class State(Message):
     inflows: dict[Name, Number | None] = {}
     transition: Transition | None = None
     tripped_units: list[UnitId] = []
+    unit_changes: list[UnitChange] = []
+    """For a unit that is not named, the last change that earlier states showed counts."""
     signal_faults: list[SignalFault] = Field([], max_length=100)
     """Signals that the sender cannot use. Each becomes an alarm."""
     stale_reason: Remark | None = None
@@ -103,6 +110,9 @@ class State(Message):
                 "tripped_units": [
                     unit for unit in self.tripped_units if (unit.compressor_station, unit.unit) in station.units
                 ],
+                "unit_changes": [
+                    unit for unit in self.unit_changes if (unit.compressor_station, unit.unit) in station.units
+                ],
             }
         )
 
@@ -122,5 +132,6 @@ class State(Message):
         if self.transition:
             modes = [self.transition.from_mode, self.transition.to_mode]
             require_known("transition", "operation mode", modes, station.operation_modes)
-        for index, tripped in enumerate(self.tripped_units):
-            station.require_unit(f"tripped_units.{index}", tripped.compressor_station, tripped.unit)
+        for field in ("tripped_units", "unit_changes"):
+            for index, unit in enumerate(getattr(self, field)):
+                station.require_unit(f"{field}.{index}", unit.compressor_station, unit.unit)
