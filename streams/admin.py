@@ -32,6 +32,10 @@ class TopicFacts:
     lacking: tuple[str, ...]
     """The operations that the worker needs and is not allowed."""
 
+    @property
+    def usable(self) -> bool:
+        return bool(self.partitions and not self.lacking)
+
 
 Layout = dict[str, TopicFacts]
 
@@ -141,7 +145,9 @@ def prepare_topics(settings: ServiceSettings) -> Layout:
 
 def _check_rights(admin: Admin, settings: ServiceSettings, layout: Layout) -> None:
     rights = {name: [f"{operation} on topic {name}" for operation in facts.lacking] for name, facts in layout.items()}
-    if optional := rights.pop(Topics.of(settings).rejected):
+    topics = Topics.of(settings)
+    rights = {name: missing for name, missing in rights.items() if name not in topics.optional()}
+    if optional := rights.pop(topics.rejected):
         log.warning("rejections are only logged", extra={"reason": lacking(*optional)})
     group = [] if admin.may_join_group() else [f"Read on group {settings.topic_prefix}"]
     if required := [right for names in rights.values() for right in names] + group:
@@ -161,6 +167,8 @@ def _create_missing(admin: Admin, settings: ServiceSettings, layout: Layout) -> 
     deadline = time.monotonic() + (1 if refusal else _APPEAR_SECONDS)
     while (missing := _missing(layout := admin.layout())) and time.monotonic() < deadline:
         time.sleep(0.1)
+    if refusal:
+        missing = [name for name in missing if name not in topics.optional()]
     if missing:
         failure = BrokerError if refusal else BrokerDownError
         raise failure(f"these topics do not exist and could not be created ({refusal}): {', '.join(missing)}")

@@ -13,10 +13,12 @@ from typing import Self
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.errors import KafkaError, KafkaTimeoutError, TopicAuthorizationFailedError
 
+from schemas.directive import Directive
 from streams.admin import Admin
 from streams.connection import client_options
 from streams.errors import BrokerDownError, BrokerError, lacking
 from streams.settings import KafkaSettings
+from streams.topics import Topics
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +39,7 @@ class _Closing:
 
 class Sender(_Closing):
     def __init__(self, settings: KafkaSettings) -> None:
+        self._topics = Topics.of(settings)
         self._producer = KafkaProducer(
             **client_options(settings),
             # The embedded broker has no idempotence, and the service ignores duplicates.
@@ -58,6 +61,10 @@ class Sender(_Closing):
             raise BrokerError(lacking(f"Write on topic {topic}")) from None
         except KafkaError as error:
             raise BrokerError(f"could not send to {topic}: {type(error).__name__}") from None
+
+    def send_directive(self, directive: Directive) -> None:
+        """It is in force once a plan lists it. A worker that refuses it says why on the rejected topic."""
+        self.send(self._topics.directives, directive.station, directive.to_json().encode())
 
     def close(self) -> None:
         self._producer.close(timeout=2)

@@ -33,6 +33,7 @@ class Topics:
     updates: str
     """The valid inputs, partitioned by station."""
     changelog: str
+    directives: str
 
     @classmethod
     def of(cls, settings: KafkaSettings) -> "Topics":
@@ -40,12 +41,16 @@ class Topics:
 
     def configs(self) -> dict[str, dict[str, str]]:
         week = {"retention.ms": str(7 * _DAY_MS)}
-        kept = dict.fromkeys([self.states, self.forecasts, self.rejected, self.updates], week)
+        kept = dict.fromkeys([self.states, self.forecasts, self.directives, self.rejected, self.updates], week)
         return kept | dict.fromkeys([self.recommendations, self.setpoints, self.changelog], _COMPACT)
+
+    def optional(self) -> set[str]:
+        """The worker runs without these if it may not create or read them, as in a deployment older than they are."""
+        return {self.directives}
 
     def rights(self) -> dict[str, tuple[str, ...]]:
         return (
-            dict.fromkeys([self.states, self.forecasts], ("Read",))
+            dict.fromkeys([self.states, self.forecasts, self.directives], ("Read",))
             | dict.fromkeys([self.updates, self.changelog], ("Read", "Write"))
             | dict.fromkeys([self.recommendations, self.setpoints, self.rejected], ("Write",))
         )
