@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from optimizer.check import Verdict
     from optimizer.options import PlanOptions
     from optimizer.planner import check, plan
+    from schemas.directive import Directive
     from schemas.errors import InputError
-    from schemas.files import read_forecast, read_plan, read_state, read_station
+    from schemas.files import read_directives, read_forecast, read_plan, read_state, read_station
     from schemas.forecast import Forecast
     from schemas.recommendation import Recommendation
     from schemas.setpoints import Setpoints
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 __version__ = version("gastwin")
 __all__ = [
+    "Directive",
     "Forecast",
     "InputError",
     "PlanOptions",
@@ -34,6 +36,7 @@ __all__ = [
     "Verdict",
     "check",
     "plan",
+    "read_directives",
     "read_forecast",
     "read_plan",
     "read_state",

@@ -1,11 +1,15 @@
 """Reading documents from files. Every error starts with the file's name."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable
+from contextlib import nullcontext
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Literal
 
+from schemas.base import Message
+from schemas.directive import Directive
 from schemas.errors import InputError, quote
 from schemas.forecast import Forecast
 from schemas.recommendation import Recommendation
@@ -24,6 +28,8 @@ Notify = Callable[[str], None]
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 SCENARIO_SUFFIX = ".scn"
 _PLAIN = Spelling()
+_BOOLEANS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
+_PERIOD = ("from", "until")
 _LOG = logging.getLogger("gastwin").warning
 
 
@@ -34,7 +40,7 @@ def read_station(path: str | Path) -> Station:
 
 def read_state(path: str | Path, station: Station, spelling: Spelling = _PLAIN) -> State:
     with errors_name(Path(path)):
-        return State.parse_strictly(_with_times_read(read_data(Path(path)), spelling)).for_station(station)
+        return State.parse_strictly(_with_times_read(read_data(Path(path)), State, spelling)).for_station(station)
 
 
 def read_forecast(
@@ -57,6 +63,28 @@ def read_forecast(
         if lacks_station(path):
             return Forecast.parse(_series(path, station, spelling, interpolation, at, on_note)).for_station(station)
         return _forecast(read_data(path), spelling, interpolation).for_station(station)
+
+
+def read_directives(path: str | Path, station: Station, spelling: Spelling = _PLAIN) -> list[Directive]:
+    """One directive or a list of them, in JSON or YAML."""
+    with errors_name(Path(path)):
+        return parse_directives(read_data(Path(path)), station, spelling)
+
+
+def parse_directives(data: Any, station: Station | None, spelling: Spelling = _PLAIN) -> list[Directive]:
+    """From a file's plain data. Their names are checked only if the station is given."""
+    if isinstance(data, dict) and data.keys() - {"version"} == {"directives"}:
+        data = data["directives"]
+    entries = _with_times_read(data if isinstance(data, list) else [data], Directive, spelling)
+    directives = []
+    for index, entry in enumerate(entries):
+        with errors_name(f"directive {index + 1}") if len(entries) > 1 else nullcontext():
+            directive = Directive.parse_strictly(_with_booleans_read(entry))
+            directives.append(directive.for_station(station) if station else directive)
+    issues = Counter((directive.id, directive.issued_at) for directive in directives)
+    for name, _ in (issue for issue, count in issues.items() if count > 1):
+        raise InputError(f"two directives have the id {name!r} and one issued_at, so only one would count; rename one")
+    return directives
 
 
 def read_input(
@@ -85,7 +113,7 @@ def read_input(
                 raise InputError("neither a state, which has 'time', nor a forecast, which has 'issued_at' and 'times'")
             is_state = "time" in fields and "times" not in fields
             document = (
-                State.parse_strictly(_with_times_read(data, spelling))
+                State.parse_strictly(_with_times_read(data, State, spelling))
                 if is_state
                 else _forecast(data, spelling, interpolation)
             )
@@ -145,28 +173,42 @@ def _forecast(data: Any, spelling: Spelling, interpolation: Interpolation | None
         raise InputError(f"interpolation: the file says {quote(data['interpolation'])}; leave out --interpolation")
     if isinstance(data, dict) and isinstance(data.get("times"), list) and are_dates(data["times"]):
         data.setdefault("interpolation", "step")
-    return Forecast.parse_strictly(_with_times_read(data, spelling))
+    return Forecast.parse_strictly(_with_times_read(data, Forecast, spelling))
 
 
-def _with_times_read(data: Any, spelling: Spelling) -> Any:
-    """A state's or forecast's data with its times read in any usual spelling. Anything odd is left to the schema."""
-    if not isinstance(data, dict):
-        return data
+def _with_booleans_read(directive: Any) -> Any:
+    """YAML's scalars arrive as text."""
+    if not isinstance(directive, dict):
+        return directive
+    words = {key: str(directive.get(key)).lower() for key in ("running", "withdrawn")}
+    return directive | {key: _BOOLEANS[word] for key, word in words.items() if word in _BOOLEANS}
+
+
+def _with_times_read(data: Any, kind: type[Message], spelling: Spelling) -> Any:
+    """A file's data with its times read in any usual spelling. Anything odd is left to the schema."""
     places: list[tuple[str, Any, Any]] = []
-    if isinstance(times := data.get("times"), list):
-        places += [(f"times.{index}", times, index) for index in range(len(times))]
-    outages = data["outages"] if isinstance(data.get("outages"), list) else []
-    records = [("", data, ("time", "issued_at")), ("transition.", data.get("transition"), ("started_at",))]
-    for prefix, record, keys in records + [
-        (f"outages.{i}.", outage, ("from", "until")) for i, outage in enumerate(outages)
-    ]:
-        places += [(prefix + key, record, key) for key in keys if isinstance(record, dict) and key in record]
+    if kind is Forecast and isinstance(data, dict) and isinstance(data.get("times"), list):
+        places += [(f"times.{index}", data["times"], index) for index in range(len(data["times"]))]
+    series = len(places)
+    for prefix, record, keys in _timed_records(data, kind):
+        places += [(prefix + k, record, k) for k in keys if isinstance(record, dict) and record.get(k) is not None]
     try:
-        read = spelling.times(
-            [holder[key] for _, holder, key in places], series=len(times) if isinstance(times, list) else 0
-        )
+        read = spelling.times([holder[key] for _, holder, key in places], series)
     except CellError as error:
         raise InputError(f"{places[error.index][0]}: {error}") from None
     for (_, holder, key), time in zip(places, read, strict=True):
         holder[key] = time
     return data
+
+
+def _timed_records(data: Any, kind: type[Message]) -> list[tuple[str, Any, tuple[str, ...]]]:
+    """Each part that has times: the start of its fields' paths, the part, and those fields."""
+    if kind is Directive:
+        prefixes = [f"directive {index + 1}: " if len(data) > 1 else "" for index in range(len(data))]
+        return [(prefix, entry, ("issued_at", *_PERIOD)) for prefix, entry in zip(prefixes, data, strict=True)]
+    if not isinstance(data, dict):
+        return []
+    own, field, keys = ("time", "unit_changes", ("time",)) if kind is State else ("issued_at", "outages", _PERIOD)
+    entries = data[field] if isinstance(data.get(field), list) else []
+    listed = [(f"{field}.{index}.", entry, keys) for index, entry in enumerate(entries)]
+    return [("", data, (own,)), ("transition.", data.get("transition"), ("started_at",)), *listed]

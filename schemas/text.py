@@ -12,7 +12,7 @@ STATION_SUFFIXES = (".json", ".yaml", ".yml")
 
 
 @contextmanager
-def errors_name(path: Path) -> Iterator[None]:
+def errors_name(path: Path | str) -> Iterator[None]:
     try:
         yield
     except InputError as error:

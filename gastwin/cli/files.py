@@ -20,17 +20,20 @@ from gastwin.cli.options import (
 )
 from gastwin.cli.output import count, say, show_plan, stderr, warn
 from optimizer.options import Method, Physics, PlanOptions
+from schemas.directive import standing
 from schemas.errors import InputError
-from schemas.files import read_forecast, read_plan, read_state, read_station
+from schemas.files import read_directives, read_forecast, read_plan, read_state, read_station
 from schemas.spelling import Spelling
 
 _DEFAULTS = PlanOptions()
+Directives = Annotated[Path | None, Option(help="Holds, lock-outs and vetoes: one, or a list.", metavar="FILE")]
 
 
 def plan(
     station_file: StationFile,
     state: Annotated[Path, Option(help="The measured state.", metavar="FILE")],
     forecast: Annotated[Path, Option(help="The forecast: JSON, YAML, CSV, Excel or GasLib .scn.", metavar="FILE")],
+    directives: Directives = None,
     horizon: Annotated[
         str, Option(help="12, 24, 48, 96 or a list like 4x15m,11x60m.", metavar="STEPS")
     ] = _DEFAULTS.horizon,
@@ -73,11 +76,12 @@ def plan(
         read_forecast(forecast, station, spelling, interpolation, at=measured.time, on_note=warn),
         read_plan(previous, station) if previous else None,
     )
+    orders = read_directives(directives, station, spelling) if directives else []
     for warning in unusable_configurations(station):
         warn(warning)
     with stderr.status("Planning") as progress:
         recommendation = planner.plan(
-            station, *inputs, options, on_stage=lambda stage: progress.update(f"Planning: {stage}")
+            station, *inputs, options, on_stage=lambda stage: progress.update(f"Planning: {stage}"), directives=orders
         )
     if as_json:
         print(recommendation.to_json())
@@ -95,6 +99,7 @@ def check(
     state: Annotated[Path | None, Option(help="A state to check against the station.", metavar="FILE")] = None,
     forecast: Annotated[Path | None, Option(help="A forecast to check against the station.", metavar="FILE")] = None,
     plan: Annotated[Path | None, Option(help="A plan to check; needs --state and --forecast.", metavar="FILE")] = None,
+    directives: Directives = None,
     timezone: Timezone = None,
     date_order: DateOrder = None,
     repeated_hour: RepeatedHour = None,
@@ -115,19 +120,24 @@ def check(
     measured = read_state(state, station, spelling) if state else None
     at = measured.time if measured else None
     demand = forecast and read_forecast(forecast, station, spelling, interpolation, at=at, on_note=warn)
+    orders = read_directives(directives, station, spelling) if directives else []
     sizes = (station.nodes, "node"), (station.arcs, "arc"), (station.operation_modes, "operation mode")
     say(f"{station.id}: {', '.join(count(len(items), noun) for items, noun in sizes)}")
-    for path in filter(None, (state, forecast)):
+    for path in filter(None, (state, forecast, directives)):
         say(f"{path} fits the station.")
     if plan and measured and demand:
-        verdict = planner.check(station, measured, demand, read_plan(plan, station))
+        saved = read_plan(plan, station)
+        verdict = planner.check(station, measured, demand, saved)
         for violation in verdict.relaxed:
             say(f"relaxed, as declared: {violation}", "yellow")
-        for violation in verdict.violations:
-            say(str(violation), "red")
-        outcome = f"passes, at a cost of {verdict.cost:.2f}" if verdict.passed else "fails"
-        say(f"The plan {outcome}.", "bold")
-        raise typer.Exit(not verdict.passed)
+        listed = [directive.model_dump() for directive in saved.directives]
+        unheard = [order for order in standing(orders, measured.time) if order.model_dump() not in listed]
+        faults = [*verdict.violations, *(f"made without directive {order.id}: {order.summary}" for order in unheard)]
+        for fault in faults:
+            say(str(fault), "red")
+        passed = verdict.passed and not unheard
+        say(f"The plan passes, at a cost of {verdict.cost:.2f}." if passed else "The plan fails.", "bold")
+        raise typer.Exit(not passed)
     found = findings(station)
     for finding in found:
         say(f"{finding.severity}: {finding.message}", "red" if finding.severity == "error" else "yellow")

@@ -51,6 +51,16 @@ def test_a_plan_is_saved_checked_and_used_as_a_warm_start(folder):
     assert "inlet" in gastwin("check", *INPUTS, "--plan", "plan.json", status=1).stdout
 
 
+def test_a_plan_lists_its_directives_and_fails_a_check_for_one_that_it_lacks(folder):
+    rest = {"station": "small", "issued_at": "2026-01-15T05:00:00Z", "unit": "u1", "running": False}
+    (folder / "one.json").write_text(json.dumps(rest | {"id": "a"}))
+    (folder / "two.json").write_text(json.dumps([rest | {"id": "a"}, rest | {"id": "b"}]))
+    (folder / "plan.json").write_text(saved := gastwin("plan", *INPUTS, "--json", "--directives", "one.json").stdout)
+    assert [directive["id"] for directive in json.loads(saved)["directives"]] == ["a"]
+    lines = gastwin("check", *INPUTS, "--plan", "plan.json", "--directives", "two.json", status=1).stdout
+    assert "made without directive b: unit u1 stays off" in lines and "directive a" not in lines
+
+
 def test_a_person_gets_a_short_summary(folder):
     lines = gastwin("plan", *INPUTS).stdout
     assert "07:45" in lines and "Why" in lines and len(lines.splitlines()) < 20
