@@ -1,9 +1,9 @@
-# Pressures and flows at the edge of the yard. The south needs compression from 08:00, more than m2 can give until 10:00.
+# Pressures and flows at the edge of the yard. The south needs compression from 08:00, more than m2 can give until 11:00.
 # Then m1 is out for service, and in the afternoon the flow turns north.
 version: 1
 station: heathfield
 issued_at: 2026-01-15T06:00:00Z
-times: [2026-01-15T06:00:00Z, 2026-01-15T07:45:00Z, 2026-01-15T08:00:00Z, 2026-01-15T09:30:00Z, 2026-01-15T10:00:00Z,
+times: [2026-01-15T06:00:00Z, 2026-01-15T07:45:00Z, 2026-01-15T08:00:00Z, 2026-01-15T10:30:00Z, 2026-01-15T11:00:00Z,
         2026-01-15T13:45:00Z, 2026-01-15T14:00:00Z, 2026-01-15T15:00:00Z, 2026-01-15T16:00:00Z, 2026-01-15T22:00:00Z,
         2026-01-16T02:00:00Z, 2026-01-16T06:00:00Z]
 pressures:

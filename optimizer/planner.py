@@ -128,6 +128,7 @@ class _Planning:
             status="no_plan",
             based_on=BasedOn(state_time=state.time, forecast_issued_at=forecast.issued_at),
             current=current,
+            reported=measured,
             positions=estimate.positions.astray,
             transition=problem.transition,
             outages=forecast.outages_within(state.time, shown.times[-1]),

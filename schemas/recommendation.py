@@ -9,7 +9,7 @@ from schemas.arcs import RegulatorMode
 from schemas.base import Message, Name, Output, Time
 from schemas.directive import Directive
 from schemas.forecast import Outage
-from schemas.state import Transition, UnitChange, UnitId, flow_tag
+from schemas.state import State, Transition, UnitChange, UnitId, flow_tag
 from schemas.units import STANDARD_UNITS, UnitsOfMeasure
 
 Status = Literal["ok", "degraded", "no_plan"]
@@ -60,6 +60,7 @@ class AlarmCode(StrEnum):
     DIRECTIVE_CONFLICT = "directive_conflict"
     DIRECTIVE_CONTRADICTED = "directive_contradicted"
     DIRECTIVE_UNUSABLE = "directive_unusable"
+    DIRECTIVES_OFF = "directives_off"
     MINIMUM_RUN_CUT = "minimum_run_cut"
     TIME_LIMIT = "time_limit"
     NO_PLAN = "no_plan"
@@ -78,6 +79,8 @@ class Alarm(Output):
     element: Name | None = None
     amount: float | None = None
     """In the message's units for a pressure or flow, in seconds for a time."""
+    directive: Name | None = None
+    """The id of the directive that it is about."""
     id: str | None = None
     """The same in each plan for as long as the condition lasts."""
     since: Time | None = None
@@ -177,6 +180,8 @@ class UnitPoint(Output):
     inlet_pressure: float
     outlet_pressure: float
     flow: float
+    recycled_flow: float = 0
+    """Through its own anti-surge valve. The figures below count it; `flow` does not."""
     volumetric_flow_m3_per_s: float
     pressure_ratio: float
     speed_per_min: float | None = None
@@ -304,6 +309,8 @@ class Recommendation(Message):
     based_on: BasedOn
     current: Snapshot | None = None
     """The state that the plan starts from, with what was not measured filled in."""
+    reported: State | None = None
+    """The state as it was sent, in this message's units."""
     positions: dict[Name, Name] = {}
     """The valves and compressor stations that are reported otherwise than `current`'s mode has them."""
     unresponsive: dict[Name, Name] = {}
@@ -317,6 +324,8 @@ class Recommendation(Message):
     """Those that hold now or later."""
     unit_changes: list[UnitChange] = []
     """Each unit's last start or stop, where it is known."""
+    warming_units: list[UnitChange] = []
+    """Those that are taken to be warming up, each since the start that was advised."""
     rules: Rules = Rules()
     objective: Objective | None = None
     energy_mwh: float | None = None

@@ -36,7 +36,7 @@ def _loop(arcs: list[int], sources: list[int], targets: list[int]) -> list[int]:
     for a in arcs:
         onwards.setdefault(sources[a], []).append(a)
     for first in list(onwards):
-        nodes, path = [first], []
+        nodes, path = [first], list[int]()
         while nodes:
             if not onwards.get(nodes[-1]):
                 nodes.pop()

@@ -63,7 +63,9 @@ def test_a_peak_between_two_steps_is_planned_for(interpolation):
     minutes, lowest = (0, 495, 510, 570, 585, 2000), [50, 50, 70, 70, 50, 50]
     series = {"inflows": {"south": [-600] * 6}, "pressures_min": {"south": lowest}}
     plan = refined(nominations(minutes, interpolation=interpolation, **series))
-    assert plan.actions[0].switch_time == at(510) and plan.actions[0].start_units and not plan.alarms
+    # A ramp is met from its foot.
+    due = at(510 if interpolation == "step" else 495)
+    assert plan.actions[0].switch_time == due and plan.actions[0].start_units and not plan.alarms
     assert all(action.switch_time >= at(585) for action in plan.actions[1:])
 
 

@@ -16,6 +16,7 @@ from schemas.gas import Array
 
 _USUAL_RATIO, _LEAST_RATIO = 1.1, 1.02
 _NUDGE = 1e-4
+_TOLERANCES_BELOW = 4
 
 
 def charges(basis: CostBasis) -> Iterator["Energy"]:
@@ -92,7 +93,8 @@ class Energy:
         per_bar = inlet / network.station.gas.compressibility(inlet)
         if self._basis.tolerant and self._basis.around is None:
             # A plane credits each running unit with what a lower lift saves at the plane's flow, whatever its own.
-            flow = 0 * flow
+            # From the least flow, and a lift below all that the tolerances allow, it favours no extra unit.
+            flow, outlet = 0 * flow, outlet - _TOLERANCES_BELOW * network.station.tolerances.pressure_bar
         point = np.array(
             [
                 inlet,

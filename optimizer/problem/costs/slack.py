@@ -15,6 +15,7 @@ from schemas.gas import Array
 _HIGHEST_DRIFT_PRICE = 2e5
 _DRIFT_WORTH_ALL_FLOWS_BAR = 2
 _SHARE_OF_A_SWITCH = 0.45
+_ENTRY = 0.98
 
 
 def targets(basis: CostBasis) -> Iterator[Target]:
@@ -36,7 +37,9 @@ def targets(basis: CostBasis) -> Iterator[Target]:
         if basis.rules.pipelines:
             yield flows
         else:
-            yield from _with_leeway(basis, flows, tolerances.flow_share * np.abs(np.nan_to_num(flows.low, neginf=0)))
+            beyond, within = _with_leeway(basis, flows, tolerances.flow_share * abs(np.nan_to_num(flows.low, neginf=0)))
+            # Gas that one customer cannot get is not pushed on another: its entry takes less.
+            yield from (replace(beyond, price=beyond.price * np.where(flows.low.max(axis=0) > 0, _ENTRY, 1)), within)
 
     nodes = np.arange(len(network.node_ids))
     yield at_nodes(
