@@ -45,12 +45,23 @@ worker:
 console:
   enabled: true
   replicas: 1
-  # A Secret with token. An Ingress needs one.
+  # A Secret with token, which lets its holder read. An Ingress needs one.
   tokenSecret: ""
+  # Without one of the next two, the console is read-only. docs/console.md describes both.
+  # A Secret with logins, the operators' logins file.
+  loginsSecret: ""
+  # A Secret with token, which an authenticating proxy presents; and the header in which that proxy names the user.
+  proxyTokenSecret: ""
+  proxyUserHeader: ""
+  # What the page shows, such as barg, m3/h and Europe/Berlin. Default: absolute bar, 1000m3/h and UTC.
+  pressureUnit: ""
+  flowUnit: ""
+  timeZone: ""
   env: {}
+  # It has one solver process, for previews.
   resources:
-    requests: {cpu: 100m, memory: 256Mi}
-    limits: {memory: 1Gi}
+    requests: {cpu: 250m, memory: 512Mi}
+    limits: {memory: 1536Mi}
   ingress: {enabled: false, className: "", host: "", tlsSecret: "", annotations: {}}
 
 opcua:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from schemas.base import Document
+from schemas.directive import Directive
 from schemas.forecast import Forecast
 from schemas.recommendation import Recommendation
 from schemas.rejection import Rejection
@@ -18,11 +19,12 @@ from schemas.tables.mapping import TableMapping
 from schemas.tag_map import TagMap
 
 _FILES: dict[str, type[Document]] = {"station": Station, "tag-map": TagMap, "mapping": TableMapping}
-_INPUTS: dict[str, type[Document]] = {"state": State, "forecast": Forecast}
+_INPUTS: dict[str, type[Document]] = {"state": State, "forecast": Forecast, "directive": Directive}
 _OUTPUTS: dict[str, type[Document]] = {"recommendation": Recommendation, "setpoints": Setpoints, "rejection": Rejection}
 _TOPICS = {
     "state": ("states", "Measured states. The key and the partition do not matter."),
     "forecast": ("forecasts", "Demand forecasts with planned outages. The key and the partition do not matter."),
+    "directive": ("directives", "One hold, lock-out or veto each. The key and the partition do not matter."),
     "recommendation": ("recommendations", "A plan for each update, keyed by station id."),
     "setpoints": ("setpoints", "The first step of each plan, keyed by station id."),
     "rejection": ("rejected", "Refused inputs, keyed by station id where the station is known."),

@@ -54,7 +54,16 @@ class Admin:
         self._client.close()
 
     def layout(self) -> Layout:
-        needed = self._topics.rights()
+        return self._described(self._topics.rights())
+
+    def obstacle(self, topic: str, *operations: str) -> str | None:
+        """Why we cannot use a topic for these operations, such as "Read", if we cannot."""
+        facts = self._described({topic: operations})[topic]
+        if facts.lacking:
+            return lacking(*(f"{operation} on topic {topic}" for operation in facts.lacking))
+        return None if facts.partitions else f"the topic {topic} does not exist"
+
+    def _described(self, needed: dict[str, tuple[str, ...]]) -> Layout:
         with self._translated_errors():
             described = {topic["name"]: topic for topic in self._client.describe_topics(list(needed))}
         return {name: _facts(described[name], rights) for name, rights in needed.items()}
@@ -134,6 +143,8 @@ def prepare_topics(settings: ServiceSettings) -> Layout:
         _check_rights(admin, settings, layout := admin.layout())
         if _missing(layout):
             layout = _create_missing(admin, settings, layout)
+        if not layout[topics.directives].usable:
+            log.warning("directives are off", extra={"reason": admin.obstacle(topics.directives, "Read")})
         for name, policy in admin.cleanup_policies().items():
             if policy != (wanted := topics.configs()[name].get("cleanup.policy", "delete")):
                 log.warning("wrong cleanup policy", extra={"topic": name, "policy": policy, "wanted": wanted})

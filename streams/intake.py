@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import Any, Literal
 
 from schemas.base import format_time
+from schemas.directive import Directive
 from schemas.errors import InputError, require_known
 from schemas.forecast import Forecast
 from schemas.rejection import Rejection
@@ -20,7 +21,9 @@ _MOST_QUOTED_BYTES = 150_000
 # A Schema Registry's serializers put a zero and the schema's id before the message.
 _REGISTRY_PREFIX_BYTES = 5
 
-InputKind = Literal["state", "forecast"]
+InputKind = Literal["state", "forecast", "directive"]
+Input = State | Forecast | Directive
+_MODELS: dict[InputKind, type[Input]] = {"state": State, "forecast": Forecast, "directive": Directive}
 
 
 def decode_message(payload: bytes | None) -> Any:
@@ -51,8 +54,10 @@ def _unwrap(data: Any) -> Any:
     return {name: value for name, value in inner.items() if value is not None} if isinstance(inner, dict) else inner
 
 
-def validate_input(kind: InputKind, data: Any, stations: Mapping[str, Station], latest_time: float) -> State | Forecast:
-    document = State.parse(data) if kind == "state" else Forecast.parse(data)
+def validate_input(kind: InputKind, data: Any, stations: Mapping[str, Station], latest_time: float) -> Input:
+    if kind == "directive" and isinstance(data, list):
+        raise InputError("a message holds one directive, not a list; send each on its own")
+    document = _MODELS[kind].parse(data)
     require_known("station", "station", [document.station], stations)
     document = document.for_station(stations[document.station])
     field, time = ("time", document.time) if isinstance(document, State) else ("issued_at", document.issued_at)

@@ -59,7 +59,11 @@ class Metrics(Collector):
         self.broken_files = Gauge(
             "gastwin_station_file_errors", "Station files that cannot be used.", registry=registry
         )
-        for kind in INPUTS:
+        self.directives_enabled = Gauge(
+            "gastwin_directives_enabled", "0 if the worker may not create or read their topic.", registry=registry
+        )
+        self.directives_enabled.set(1)
+        for kind in (*INPUTS, "directive"):
             for outcome in OUTCOMES:
                 self.messages.labels(kind, outcome)
 
@@ -111,6 +115,7 @@ class Metrics(Collector):
         cost = gauge("plan_cost", "The latest plan's cost by part; 'total' is the whole.", "station", "part")
         changes = gauge("planned_mode_changes", "Mode changes in the latest plan.", "station")
         alarms = gauge("alarms", "Alarms in the latest recommendation.", "station", "code")
+        directives = gauge("directives", "Directives in the latest recommendation.", "station", "holds")
         gap = gauge("plan_gap", "Largest gap between the last plan and the next measurement.", "station", "quantity")
         line_pack = gauge("line_pack_1000m3", "The gas in the pipes, at normal conditions.", "station")
         pipe_pack = gauge("pipeline_line_pack_1000m3", "The gas in one pipeline.", "station", "pipeline")
@@ -136,6 +141,9 @@ class Metrics(Collector):
             raised = Tally(alarm.code for alarm in plan.alarms)
             for code in AlarmCode:
                 alarms.add_metric([name, code.value], raised[code])
+            holding = sum(directive.holds_at(plan.based_on.state_time) for directive in plan.directives)
+            directives.add_metric([name, "now"], holding)
+            directives.add_metric([name, "later"], len(plan.directives) - holding)
             if plan.current and plan.current.line_pack is not None:
                 line_pack.add_metric([name], plan.current.line_pack)
                 for pipe, pipeline in plan.current.pipelines.items():

@@ -20,24 +20,38 @@ from gastwin.cli.options import (
     Timezone,
 )
 from gastwin.cli.output import control_text, say, show_plan, warn
+from schemas.directive import Directive, latest
 from schemas.errors import InputError
-from schemas.files import STATION_SUFFIXES, lacks_station, read_input, read_station
+from schemas.files import (
+    STATION_SUFFIXES,
+    errors_name,
+    lacks_station,
+    parse_directives,
+    read_data,
+    read_input,
+    read_station,
+)
+from schemas.forecast import Forecast
 from schemas.recommendation import Recommendation
 from schemas.rejection import Rejection
 from schemas.setpoints import Setpoints
 from schemas.spelling import Spelling
 from schemas.state import State
+from schemas.station import Station
 from streams.settings import KafkaSettings
+
+_OF_DIRECTIVES = {"id", "directives", "withdrawn", "element", "unit", "operation_modes", "forbidden_modes"}
 
 
 def send(
-    files: Annotated[list[Path], Argument(help="States and forecasts.", metavar="FILE...")],
+    files: Annotated[list[Path], Argument(help="States, forecasts and directives.", metavar="FILE...")],
     broker: Broker = None,
     topic_prefix: Prefix = None,
     station: Annotated[
         str | None,
         Option(
-            help="The station of tables and .scn files, as its id or its file. Default: that of the other files.",
+            help="The station of tables and .scn files, as its id or its file. Default: that of the other files. "
+            "Given its file, every input is checked against it.",
             metavar="ID|FILE",
         ),
     ] = None,
@@ -50,7 +64,7 @@ def send(
     missing_days: MissingDays = None,
     mapping: Mapping = None,
 ) -> None:
-    """Send states and forecasts. Nothing is sent unless every file is valid."""
+    """Send states, forecasts and directives. Nothing is sent unless every file is valid."""
     from streams.client import Sender
     from streams.intake import MOST_MESSAGE_BYTES
     from streams.topics import Topics
@@ -58,24 +72,44 @@ def send(
     settings = KafkaSettings.load(broker=broker, topic_prefix=topic_prefix)
     spelling = Spelling(timezone, date_order, repeated_hour, decimal, day_start, missing_days, mapping)
     known = read_station(station) if station and Path(station).suffix.lower() in STATION_SUFFIXES else None
-    documents = {path: read_input(path, known, spelling, interpolation) for path in files if not lacks_station(path)}
+    directives = {path: found for path in files if (found := _directives_in(path, known, spelling)) is not None}
+    others = [path for path in files if path not in directives]
+    documents = {path: read_input(path, known, spelling, interpolation) for path in others if not lacks_station(path)}
     named = {document.station for document in documents.values()}
     owner = known or station or (named.pop() if len(named) == 1 else None)
     at = min((document.time for document in documents.values() if isinstance(document, State)), default=None)
-    documents = {
-        path: documents.get(path) or read_input(path, owner, spelling, interpolation, at=at, on_note=warn)
-        for path in files
-    }
-    payloads = {path: document.to_json().encode() for path, document in documents.items()}
-    for path, payload in payloads.items():
+    # Directives go first, so that a plan on the other files is not made without them.
+    messages: list[tuple[Path, State | Forecast | Directive]] = [
+        *((path, directive) for path, found in directives.items() for directive in latest(found)),
+        *(
+            (path, documents.get(path) or read_input(path, owner, spelling, interpolation, at=at, on_note=warn))
+            for path in dict.fromkeys(others)
+        ),
+    ]
+    payloads = [document.to_json().encode() for _, document in messages]
+    for (path, _), payload in zip(messages, payloads, strict=True):
         if len(payload) > MOST_MESSAGE_BYTES:
             raise InputError(f"{path}: as a message it has {len(payload):,} bytes; the limit is {MOST_MESSAGE_BYTES:,}")
     topics = Topics.of(settings)
+    topic_of = {State: topics.states, Forecast: topics.forecasts, Directive: topics.directives}
     with Sender(settings) as sender:
-        for path, document in documents.items():
-            topic = topics.states if isinstance(document, State) else topics.forecasts
-            sender.send(topic, document.station, payloads[path])
-            say(f"Sent {path} to {topic} for {document.station}.")
+        for (path, document), payload in zip(messages, payloads, strict=True):
+            sender.send(topic := topic_of[type(document)], document.station, payload)
+            which = f": {document.id}, {document.summary}" if isinstance(document, Directive) else ""
+            say(f"Sent {path} to {topic} for {document.station}{which}.")
+
+
+def _directives_in(path: Path, station: Station | None, spelling: Spelling) -> list[Directive] | None:
+    """None if the file holds something else."""
+    if lacks_station(path):
+        return None
+    with errors_name(path):
+        data = read_data(path)
+        if isinstance(data, dict) and (data.keys() & {"time", "times", "nodes"} or not data.keys() & _OF_DIRECTIVES):
+            return None
+        if not (directives := parse_directives(data, station, spelling)):
+            raise InputError("the list of directives is empty; to end one, send its id with 'withdrawn: true'")
+        return directives
 
 
 def watch(

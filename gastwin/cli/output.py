@@ -23,6 +23,7 @@ _STYLES = {"ok": "bold", "degraded": "bold yellow", "no_plan": "bold red", "warn
 _MOST_ALARMS = 8
 _MOST_HOLD_TIMES = 3
 _LINE_PACK_COLUMNS = 9
+_DAYS_BY_NAME = 3
 
 Line = tuple[int, str, str]
 
@@ -78,8 +79,10 @@ def control_text(quantity: Quantity, value: float, limits: Control | Setpoint) -
 
 
 def _when(time: datetime, now: datetime) -> str:
-    """A horizon may hold the same time of day twice."""
+    """A horizon may hold the same time of day twice, and a directive may last for weeks."""
     day = time.astimezone(UTC)
+    if abs(day - now).days >= _DAYS_BY_NAME:
+        return f"{day:%Y-%m-%d} {clock_time(time)}"
     return clock_time(time) if day.date() == now.astimezone(UTC).date() else f"{day:%a} {clock_time(time)}"
 
 
@@ -103,12 +106,14 @@ def _plan_lines(plan: Recommendation) -> Iterator[Line]:
     if plan.steps and not plan.actions:
         yield 2, f"Nothing to do until {_when(plan.steps[-1].time, now)}.", ""
     yield from ((2, change.message, "cyan") for change in plan.changes if change.kind == "dropped")
+    yield from _directive_lines(plan)
     for alarm in plan.alarms[:_MOST_ALARMS]:
         yield 2, f"{alarm.severity.upper()}: {alarm.message}", _STYLES.get(alarm.severity, "dim")
     if len(plan.alarms) > _MOST_ALARMS:
         yield 2, f"And {count(len(plan.alarms) - _MOST_ALARMS, 'more alarm')}.", ""
     if plan.steps:
         yield from _control_lines(plan)
+        yield from _unit_lines(plan)
         yield from _hold_lines(plan)
         yield from _line_pack_lines(plan)
     if plan.objective:
@@ -119,6 +124,22 @@ def _plan_lines(plan: Recommendation) -> Iterator[Line]:
         bound = "" if solver.lower_bound is None else f", lower bound {solver.lower_bound:,.1f}"
         how = f"{solver.method}{', warm' * solver.warm_started}, {solver.seconds:.2f} s"
         yield 2, f"Cost {plan.objective.total:,.1f}{bound} ({count(len(plan.steps), 'step')}; {how}).", "dim"
+
+
+def _directive_lines(plan: Recommendation) -> Iterator[Line]:
+    now = plan.based_on.state_time
+    for directive in plan.directives:
+        later = directive.from_time if directive.from_time and directive.from_time > now else None
+        period = [f" {word} {_when(time, now)}" for word, time in (("from", later), ("until", directive.until)) if time]
+        remarks = ": ".join(filter(None, [directive.author, directive.note]))
+        text = f"Directive {directive.id}: {directive.rule}{''.join(period)}{f' ({remarks})' * bool(remarks)}."
+        yield 2, text, "dim" if later else "magenta"
+
+
+def _unit_lines(plan: Recommendation) -> Iterator[Line]:
+    now = plan.based_on.state_time
+    if changes := [f"{change.unit} at {_when(change.time, now)}" for change in plan.unit_changes]:
+        yield 2, f"Last started or stopped: {', '.join(changes)}.", "dim"
 
 
 def _control_lines(plan: Recommendation) -> Iterator[Line]:

@@ -14,8 +14,8 @@ def reset(
     broker: Broker = None,
     topic_prefix: Prefix = None,
 ) -> None:
-    """Make the workers forget a station's inputs."""
+    """Make the workers forget a station's state, forecast and plan."""
     from streams.service.reset import request_reset
 
     request_reset(KafkaSettings.load(broker=broker, topic_prefix=topic_prefix), station)
-    say(f"Asked the workers to reset {station}. Send it a state and a forecast to plan again.")
+    say(f"Asked the workers to reset {station}. Send it a state and a forecast to plan again. Its directives stay.")

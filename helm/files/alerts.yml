@@ -50,6 +50,20 @@ groups:
         annotations:
           summary: "{{ $labels.station }} will not meet its forecast."
           runbook: docs/monitoring.md#gastwinunmetdemandahead
+      - alert: GastwinDirectiveNotKept
+        expr: sum by (station) (gastwin_alarms{code=~"directive_.+"}) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "A directive for {{ $labels.station }} cannot be kept, or the plant contradicts it."
+          runbook: docs/monitoring.md#gastwindirectivenotkept
+      - alert: GastwinDirectivesOff
+        expr: min(gastwin_directives_enabled) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "A worker runs without the directives topic."
+          runbook: docs/monitoring.md#gastwindirectivesoff
       - alert: GastwinRejections
         expr: sum by (input) (increase(gastwin_messages_total{outcome="rejected"}[10m])) > 0
         labels: {severity: warning}

@@ -44,6 +44,13 @@ labels:
   {{- $_ = set $env "GASTWIN_SOLVERS" $values.worker.solvers }}
 {{- else if eq $component "console" }}
   {{- with $values.console.tokenSecret }}{{ $_ = set $secrets "GASTWIN_CONSOLE_TOKEN" (list . "token") }}{{ end }}
+  {{- with $values.console }}
+    {{- if .loginsSecret }}{{ $_ = set $env "GASTWIN_CONSOLE_LOGINS_FILE" "/secrets/logins/logins" }}{{ end }}
+    {{- if .proxyTokenSecret }}{{ $_ = set $env "GASTWIN_CONSOLE_PROXY_TOKEN_FILE" "/secrets/proxy/token" }}{{ end }}
+    {{- range $name, $value := dict "PROXY_USER_HEADER" .proxyUserHeader "PRESSURE_UNIT" .pressureUnit "FLOW_UNIT" .flowUnit "TIME_ZONE" .timeZone }}
+      {{- if $value }}{{ $_ = set $env (printf "GASTWIN_CONSOLE_%s" $name) $value }}{{ end }}
+    {{- end }}
+  {{- end }}
 {{- else }}
   {{- $_ = set $env "GASTWIN_OPCUA_ENDPOINT" (required "opcua.endpoint is required" $values.opcua.endpoint) }}
   {{- $_ = set $env "GASTWIN_OPCUA_LISTEN" "opc.tcp://0.0.0.0:4841" }}

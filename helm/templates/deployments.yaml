@@ -1,6 +1,6 @@
 {{- range $component := splitList " " (include "gastwin.components" .) }}
 {{- $it := list $ $component }}{{ $own := index $.Values $component }}{{ $bridge := eq $component "opcua" }}
-{{- $secrets := dict "kafka-ca" $.Values.kafka.tls.caSecret "kafka-client" $.Values.kafka.tls.clientSecret "opcua" $own.certificateSecret }}
+{{- $secrets := dict "kafka-ca" $.Values.kafka.tls.caSecret "kafka-client" $.Values.kafka.tls.clientSecret "opcua" $own.certificateSecret "logins" $own.loginsSecret "proxy" $own.proxyTokenSecret }}
 ---
 apiVersion: apps/v1
 kind: Deployment

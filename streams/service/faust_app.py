@@ -10,6 +10,7 @@ import faust
 
 from streams.connection import security_options, ssl_context
 from streams.service.consumer import Consumer
+from streams.service.directives import DirectiveBook
 from streams.service.jobs import MOST_PLAN_BYTES
 from streams.service.ledger import SkippedRecordError
 from streams.service.records import Kind, Record, UnreadableRecordError
@@ -59,6 +60,9 @@ class StationTable(faust.Table):  # type: ignore[type-arg]
             return Record.decode(self.data.get(f"{kind}/{station}"))
         except UnreadableRecordError:
             return None
+
+    def directives(self, station: str) -> DirectiveBook:
+        return DirectiveBook.of(self.stored("directives", station))
 
 
 def _credentials(settings: ServiceSettings) -> Any:

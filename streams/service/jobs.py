@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+from optimizer.advice.onsets import with_onsets
 from optimizer.options import PlanOptions
 from optimizer.planner import plan
+from schemas.directive import Directive
 from schemas.errors import InputError
 from schemas.forecast import Forecast
 from schemas.recommendation import Alarm, BasedOn, Recommendation, SolverReport
@@ -21,12 +23,14 @@ MOST_PLAN_BYTES = 32 * 2**20
 class Job:
     state: bytes
     forecast: bytes
+    directives: list[Directive]
+    """Those that hold now or later."""
     previous: bytes | None
     state_time: datetime
     forecast_issued_at: datetime
     options: PlanOptions
     alarms: list[Alarm]
-    """Those that depend on the wall clock, which the planner does not see."""
+    """Those that depend on the wall clock or the topics, which the planner does not see."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class Outputs:
     @classmethod
     def without_plan(cls, plan: Recommendation, cause: str) -> "Outputs":
         """Needs no station, since it may have been removed."""
-        kept = {name: getattr(plan, name) for name in ("station", "based_on", "alarms", "solver")}
+        kept = {name: getattr(plan, name) for name in ("station", "based_on", "directives", "alarms", "solver")}
         empty, now = Recommendation(status="no_plan", **kept).without_plan(cause), plan.based_on.state_time
         times = dict(plan.based_on) | {"valid_from": now, "valid_until": now}
         return cls._of(empty, Setpoints(station=plan.station, status="no_plan", **times))
@@ -62,6 +66,7 @@ def failed(station: Station, job: Job, cause: str, timed_out: bool = False) -> O
         station=station.id,
         status="no_plan",
         based_on=BasedOn(state_time=job.state_time, forecast_issued_at=job.forecast_issued_at),
+        directives=job.directives,
         alarms=job.alarms,
         solver=SolverReport(method=job.options.method, physics=job.options.physics, seconds=0, timed_out=timed_out),
     )
@@ -82,8 +87,8 @@ def run_job(station: Station, job: Job) -> Outputs:
         state = State.parse(decode_message(job.state)).limited_to(station)
         forecast = Forecast.parse(decode_message(job.forecast)).limited_to(station)
         previous = Recommendation.model_validate_json(job.previous) if job.previous else None
-        recommendation = plan(station, state, forecast, previous, job.options).with_alarms(*job.alarms)
+        planned = plan(station, state, forecast, previous, job.options, directives=job.directives)
     except InputError as error:
         return failed(station, job, f"the stored inputs do not fit the station file: {error}")
-    outputs = Outputs.of(station, recommendation)
+    outputs = Outputs.of(station, with_onsets(planned.with_alarms(*job.alarms), previous))
     return too_large(outputs) if len(outputs.recommendation) > MOST_PLAN_BYTES else outputs

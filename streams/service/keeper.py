@@ -1,4 +1,4 @@
-"""Steps 3 and 4: keeping each station's newest state and forecast in the table."""
+"""Steps 3 and 4: keeping each station's newest state and forecast, and its directives, in the table."""
 
 import logging
 from dataclasses import replace
@@ -6,10 +6,12 @@ from dataclasses import replace
 import faust
 from faust.types import Message
 
+from schemas.errors import InputError
 from streams.intake import decode_message
 from streams.metrics import Metrics
+from streams.service.directives import Issue
 from streams.service.faust_app import StationTable
-from streams.service.ordering import is_read_again, successor
+from streams.service.ordering import is_read_again, latest_time, successor
 from streams.service.outbox import Outbox
 from streams.service.records import Record, UnreadableRecordError
 from streams.service.rejecter import Rejecter
@@ -31,7 +33,7 @@ class Keeper(Outbox):
     def handle(self, message: Message) -> None:
         try:
             record = Record.decode(message.value)
-            (self._reset if record.kind == "reset" else self._keep)(record)
+            {"reset": self._reset, "directive": self._keep_directive}.get(record.kind, self._keep)(record)
         except UnreadableRecordError as error:
             log.error(
                 "update skipped", extra={"reason": str(error), "partition": message.partition, "offset": message.offset}
@@ -48,19 +50,17 @@ class Keeper(Outbox):
         log.warning("station reset", extra={"station": record.station})
 
     def _keep(self, record: Record) -> None:
-        if record.kind == "plan" or record.source is None:
+        if record.kind not in ("state", "forecast") or record.source is None:
             raise UnreadableRecordError("not an input")
         known = self._table.stored(record.kind, record.station)
         outcome = successor(known, record, self._settings)
         if isinstance(outcome, Record):
-            self.add(self._table.store(outcome))
-            self._replanner.on_update(outcome)
-            self._metrics.messages.labels(record.kind, "accepted").inc()
+            self._accept(record, outcome)
             return
         assert known
         if outcome != "same time":
             self._metrics.messages.labels(record.kind, outcome).inc()
-            if record.kind == "state" and not is_read_again(record, known):
+            if record.kind == "state" and not is_read_again(record.source, known.source):
                 self._replanner.on_drop(record)
         elif decode_message(record.payload) == decode_message(known.payload):
             self._metrics.messages.labels(record.kind, "duplicate").inc()
@@ -68,3 +68,28 @@ class Keeper(Outbox):
             field = "time" if record.kind == "state" else "issued_at"
             reason = f"{field}: another {record.kind} with this time came first; give a correction a later time"
             self.add(self._rejecter.reject(record.kind, reason, record.station, record.payload, record.source))
+
+    def _keep_directive(self, record: Record) -> None:
+        if record.source is None:
+            raise UnreadableRecordError("not an input")
+        new, book = Issue.of(record), self._table.directives(record.station)
+        state, latest = self._table.stored("state", record.station), latest_time(record.received_at, self._settings)
+        try:
+            outcome = book.with_issue(new, state.time if state and state.time <= latest else 0, latest)
+        except InputError as error:
+            self.add(self._rejecter.reject(record.kind, str(error), record.station, record.payload, record.source))
+            return
+        if isinstance(outcome, str):
+            self._metrics.messages.labels(record.kind, outcome).inc()
+            return
+        self._accept(record, outcome.record(record.station, record.received_at))
+        facts = {"station": record.station, "directive": new.fields}
+        if new.fields.get("withdrawn") and new.fields["id"] not in book.issues:
+            log.warning("unknown directive withdrawn", extra=facts)
+        else:
+            log.info("directive", extra=facts)
+
+    def _accept(self, record: Record, kept: Record) -> None:
+        self.add(self._table.store(kept))
+        self._replanner.on_update(record)
+        self._metrics.messages.labels(record.kind, "accepted").inc()

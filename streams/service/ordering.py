@@ -1,9 +1,10 @@
 """Which of a station's inputs counts. The newest does, but a wrong clock must not mask the right ones."""
 
+import math
 from dataclasses import replace
 from typing import Literal
 
-from streams.service.records import Record
+from streams.service.records import Record, Source
 from streams.settings import ServiceSettings
 
 # Once inputs on time have displaced one from ahead, those from ahead are dropped while the others come this often.
@@ -12,9 +13,14 @@ _CONTEST_SECONDS = 90
 Dropped = Literal["late", "early", "same time"]
 
 
+def latest_time(now: float, settings: ServiceSettings) -> float:
+    """An input that is dated later is rejected."""
+    return math.inf if settings.replay else now + settings.max_future_s
+
+
 def is_from_replay(record: Record, settings: ServiceSettings) -> bool:
     """A live worker would have rejected it."""
-    return not settings.replay and record.time > record.received_at + settings.max_future_s
+    return record.time > latest_time(record.received_at, settings)
 
 
 def successor(known: Record | None, new: Record, settings: ServiceSettings) -> Record | Dropped:
@@ -33,14 +39,12 @@ def successor(known: Record | None, new: Record, settings: ServiceSettings) -> R
     return "early" if contested else replace(new, last_on_time=known.last_on_time if known.is_ahead else known.time)
 
 
-def is_read_again(new: Record, known: Record) -> bool:
-    if not (new.source and known.source):
-        return False
-    return new.source.partition == known.source.partition and new.source.offset <= known.source.offset
+def is_read_again(new: Source | None, known: Source | None) -> bool:
+    return bool(new and known and new.partition == known.partition and new.offset <= known.offset)
 
 
 def _displaces(new: Record, known: Record, settings: ServiceSettings) -> bool:
     still_ahead = replace(known, received_at=new.received_at).is_ahead
     fresh = new.kind != "state" or new.received_at - new.time <= settings.stale_after_s
-    unseen = new.time > (known.last_on_time or 0) and not is_read_again(new, known)
+    unseen = new.time > (known.last_on_time or 0) and not is_read_again(new.source, known.source)
     return still_ahead and not new.is_ahead and fresh and unseen

@@ -34,7 +34,7 @@ class Solver:
         self.usable = True
 
     @classmethod
-    async def start(cls) -> "Solver":
+    async def start(cls, niceness: int) -> "Solver":
         # A new interpreter, not a fork: forking after a threaded solve hangs the child.
         process = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", "streams.service.solver_process"),
@@ -42,6 +42,8 @@ class Solver:
             stdout=asyncio.subprocess.PIPE,
             env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
         )
+        if niceness:
+            os.setpriority(os.PRIO_PROCESS, process.pid, os.getpriority(os.PRIO_PROCESS, 0) + niceness)
         solver = cls(process)
         await solver._exchange(None, _START_SECONDS)
         return solver
@@ -80,7 +82,8 @@ class Solver:
 class SolverPool:
     """First come, first served, but slow stations leave one process free for the others."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, niceness: int = 0) -> None:
+        self._niceness = niceness
         self._idle: asyncio.Queue[Solver] = asyncio.Queue()
         self._slots = asyncio.Semaphore(size)
         self._slow_slots = asyncio.Semaphore(max(size - 1, 1))
@@ -115,7 +118,7 @@ class SolverPool:
     async def _start_solver(self) -> None:
         while True:
             try:
-                solver = await Solver.start()
+                solver = await Solver.start(self._niceness)
             except (SolverError, OSError) as error:
                 log.error("solver did not start", extra={"reason": str(error)})
                 await asyncio.sleep(1)

@@ -14,14 +14,16 @@ from streams.service.faust_app import StationTable
 from streams.service.jobs import Outputs, too_large
 from streams.service.outbox import ProduceError, confirmed, produce
 from streams.service.records import Record
+from streams.settings import ServiceSettings
 from streams.topics import Topics
 
 log = logging.getLogger(__name__)
 
 
 class Publisher:
-    def __init__(self, app: faust.App, table: StationTable, topics: Topics, metrics: Metrics) -> None:
-        self._app, self._table, self._topics, self._metrics = app, table, topics, metrics
+    def __init__(self, app: faust.App, table: StationTable, settings: ServiceSettings, metrics: Metrics) -> None:
+        self._app, self._table, self._topics, self._metrics = app, table, Topics.of(settings), metrics
+        self._options = settings.plan_options.model_dump(mode="json")
 
     async def publish(self, outputs: Outputs, since: float | None) -> None:
         plan = outputs.summary
@@ -52,6 +54,7 @@ class Publisher:
             station=station,
             status="no_plan",
             based_on=BasedOn(state_time=last.time, forecast_issued_at=issued_at),
+            directives=self._table.directives(station).standing(last.time),
             solver=SolverReport(method="none", seconds=0),
         )
         outputs = Outputs.without_plan(plan, cause)
@@ -65,7 +68,8 @@ class Publisher:
         plan = outputs.summary
         # The last real plan stays as the warm start. Writing again still confirms the inputs before it.
         payload = last.payload if last and plan.status == "no_plan" else outputs.recommendation
-        record = Record("plan", plan.station, plan.based_on.state_time.timestamp(), time.time(), payload)
+        times = plan.based_on.state_time.timestamp(), time.time()
+        record = Record("plan", plan.station, *times, payload, options=self._options)
         await confirmed(self._table.store(record))
         await self._send(outputs)
 

@@ -2,13 +2,14 @@
 
 import json
 from dataclasses import asdict, dataclass, field
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 RECORD_VERSION = 1
 # Clocks that are kept in time differ by less.
 _CLOCK_TOLERANCE_S = 5
+_OPTIONAL = ("last_on_time", "contested", "withdrawn", "options")
 
-Kind = Literal["state", "forecast", "plan", "reset"]
+Kind = Literal["state", "forecast", "directive", "directives", "plan", "reset"]
 
 
 class UnreadableRecordError(Exception):
@@ -27,12 +28,12 @@ class Record:
     kind: Kind
     station: str
     time: float
-    """What orders it, in epoch seconds: a state's time, or a forecast's issue time."""
+    """What orders it, in epoch seconds: a state's time, or a forecast's or directive's issue time."""
     received_at: float
     payload: bytes = field(repr=False)
     """An input is kept as it arrived, so that it can be read again against a changed station file."""
     until: float | None = None
-    """A forecast's last time."""
+    """A forecast's last time, or a directive's end."""
     source: Source | None = None
     last_on_time: float | None = None
     """For an input from ahead of the clock, the time of the last one before it that was not."""
@@ -40,6 +41,8 @@ class Record:
     """This input, or one shortly before it, displaced one from ahead of the clock."""
     withdrawn: bool = False
     """For a plan."""
+    options: dict[str, Any] | None = None
+    """The `PlanOptions` that a plan was made with, so that the console's previews can use the same."""
 
     @property
     def is_ahead(self) -> bool:
@@ -56,11 +59,11 @@ class Record:
             header = json.loads(line)
             if header["version"] != RECORD_VERSION or header["kind"] not in get_args(Kind):
                 raise UnreadableRecordError(
-                    f"this release reads version {RECORD_VERSION} of states, forecasts and plans"
+                    f"this release reads version {RECORD_VERSION} of states, forecasts, directives and plans"
                 )
             times = float(header["time"]), float(header["received_at"])
             source = header["source"] and Source(**header["source"])
-            optional = {name: header[name] for name in ("last_on_time", "contested", "withdrawn") if name in header}
+            optional = {name: header[name] for name in _OPTIONAL if name in header}
             return cls(header["kind"], str(header["station"]), *times, payload, header["until"], source, **optional)
         except (ValueError, TypeError, KeyError, RecursionError):
             raise UnreadableRecordError("not a gastwin record") from None

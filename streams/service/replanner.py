@@ -13,6 +13,7 @@ import faust
 from schemas.station import Station
 from streams.metrics import Metrics
 from streams.service.backlog import Backlog
+from streams.service.directives import directive_alarms
 from streams.service.faust_app import StationTable
 from streams.service.freshness import DroppedStates, Freshness
 from streams.service.jobs import Job, failed
@@ -22,7 +23,6 @@ from streams.service.publisher import Publisher
 from streams.service.records import Kind, Record
 from streams.settings import ServiceSettings
 from streams.stations import StationFolder
-from streams.topics import Topics
 
 log = logging.getLogger(__name__)
 
@@ -60,10 +60,12 @@ class Replanner:
         pool: SolverPool,
         backlog: Backlog,
         spawn: Callable[..., asyncio.Task[None]],
+        hears_directives: bool,
     ) -> None:
+        self._hears_directives = hears_directives
         self._table, self._settings, self._folder = table, settings, folder
         self._metrics, self._pool, self._backlog, self._spawn = metrics, pool, backlog, spawn
-        self._publisher = Publisher(app, table, Topics.of(settings), metrics)
+        self._publisher = Publisher(app, table, settings, metrics)
         self._turns: dict[str, _Turn] = {}
         self._partitions: set[int] = set()
         self._owning, self._tenure = False, 0
@@ -198,12 +200,14 @@ class Replanner:
             return None
         previous = self._table.stored("plan", name)
         usable = previous and previous.payload and previous.time <= inputs.state.time
+        directives = self._table.directives(name).standing(inputs.state.time)
         return Job(
             state=inputs.state.payload,
             forecast=inputs.forecast.payload,
+            directives=directives,
             previous=previous.payload if previous and usable else None,
             state_time=datetime.fromtimestamp(inputs.state.time, UTC),
             forecast_issued_at=datetime.fromtimestamp(inputs.forecast.time, UTC),
             options=self._settings.plan_options,
-            alarms=inputs.alarms(),
+            alarms=[*inputs.alarms(), *directive_alarms(directives, self._hears_directives)],
         )

@@ -1,6 +1,5 @@
 """Steps 1 and 2: from the input topics, whatever their keys and partitions, to the station's own partition."""
 
-import math
 import time
 
 import faust
@@ -8,10 +7,12 @@ from faust.types import Message
 
 from schemas.errors import InputError
 from schemas.forecast import Forecast
-from streams.intake import InputKind, decode_message, validate_input
+from schemas.state import State
+from streams.intake import Input, InputKind, decode_message, validate_input
 from streams.metrics import Metrics
 from streams.service.backlog import Backlog
 from streams.service.faust_app import StationTable
+from streams.service.ordering import latest_time
 from streams.service.outbox import Outbox, produce
 from streams.service.records import Record, Source
 from streams.service.rejecter import Rejecter
@@ -37,12 +38,17 @@ class Router(Outbox):
         self._app, self._backlog = app, backlog
         self._table, self._settings, self._folder, self._metrics = table, settings, folder, metrics
         self._topics = Topics.of(settings)
+        self._kinds: dict[str, InputKind] = {
+            self._topics.states: "state",
+            self._topics.forecasts: "forecast",
+            self._topics.directives: "directive",
+        }
         self._rejecter = Rejecter(app, self._topics, metrics)
         self._gathered: dict[tuple[str, str, str], Record] = {}
         """By kind, station and lane, in the order of arrival."""
 
     def handle(self, message: Message) -> None:
-        kind: InputKind = "state" if message.topic == self._topics.states else "forecast"
+        kind = self._kinds[message.topic]
         source, stations, now = (
             Source(message.topic, message.partition, message.offset),
             self._folder.stations,
@@ -51,18 +57,16 @@ class Router(Outbox):
         data = None
         try:
             data = decode_message(message.value)
-            latest = math.inf if self._settings.replay else now + self._settings.max_future_s
-            document = validate_input(kind, data, stations, latest)
+            document = validate_input(kind, data, stations, latest_time(now, self._settings))
         except InputError as error:
             named = data.get("station") if isinstance(data, dict) else None
             station = named if isinstance(named, str) and named in stations else None
             self.add(self._rejecter.reject(kind, str(error), station, message.value, source))
         else:
-            if isinstance(document, Forecast):
-                order, until = document.issued_at.timestamp(), document.times[-1].timestamp()
-            else:
-                order, until = document.time.timestamp(), None
-            self._gather(Record(kind, document.station, order, now, message.value or b"", until, source))
+            order, until = _period(document)
+            record = Record(kind, document.station, order, now, message.value or b"", until, source)
+            # No directive supersedes another.
+            (self._forward if kind == "directive" else self._gather)(record)
 
     def _gather(self, record: Record) -> None:
         """Only the newest input of a lane travels on. One from ahead of the clock supersedes none that is on time."""
@@ -88,3 +92,11 @@ class Router(Outbox):
     def _forward(self, record: Record) -> None:
         partition = self._table.partition_of(record.station)
         self.add(produce(self._app, self._topics.updates, record.station, record.encode(), partition))
+
+
+def _period(document: Input) -> tuple[float, float | None]:
+    """The time that orders it, and its end."""
+    if isinstance(document, State):
+        return document.time.timestamp(), None
+    end = document.times[-1] if isinstance(document, Forecast) else document.until
+    return document.issued_at.timestamp(), end.timestamp() if end else None

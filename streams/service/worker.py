@@ -88,9 +88,12 @@ class Worker:
     async def _run_app(self, layout: Layout, pool: SolverPool, stop: asyncio.Future[Any]) -> None:
         settings, folder, metrics, topics = self._settings, self._folder, self._metrics, self._topics
         app, table = create_app(settings, layout[topics.updates].partitions)
-        replanner = Replanner(app, table, settings, folder, metrics, pool, self._backlog, self._spawn)
+        directed = layout[topics.directives].usable
+        metrics.directives_enabled.set(directed)
+        inputs = [topics.states, topics.forecasts, *[topics.directives] * directed]
+        replanner = Replanner(app, table, settings, folder, metrics, pool, self._backlog, self._spawn, directed)
         router = Router(app, table, settings, folder, metrics, self._backlog)
-        self._consume(app, "route", router, topics.states, topics.forecasts)
+        self._consume(app, "route", router, *inputs)
         self._consume(app, "keep", Keeper(app, table, settings, metrics, replanner), topics.updates)
 
         async def on_revoked() -> None:
@@ -108,7 +111,7 @@ class Worker:
 
         consumer = cast(Consumer, app.consumer)
         consumer.on_revoked, consumer.on_recovered = on_revoked, on_recovered
-        consumer.topic_ids = {name: layout[name].id for name in (topics.states, topics.forecasts, topics.updates)}
+        consumer.topic_ids = {name: layout[name].id for name in (*inputs, topics.updates)}
         metrics.lag, self._topic_watch = lambda: consumer.lag() or {}, TopicWatch(settings, layout)
         watches = self._watch_app(app), self._watch_stations(replanner), self._broker.run(), self._topic_watch.run()
         for work in (app.start(), *watches):

@@ -24,6 +24,12 @@ EVERYTHING = {
     "worker": {"env": {"GASTWIN_HORIZON": 24}},
     "console": {
         "tokenSecret": "token",
+        "loginsSecret": "operators",
+        "proxyTokenSecret": "proxy",
+        "proxyUserHeader": "X-Forwarded-User",
+        "pressureUnit": "barg",
+        "flowUnit": "m3/h",
+        "timeZone": "Europe/Berlin",
         "ingress": ON | {"host": "gas.example", "tlsSecret": "web", "className": "nginx"},
     },
     "opcua": ON | {"endpoint": "opc.tcp://plant:4840", "stationFile": "a.yaml", "tags": "station: a\n"} | SECRETS,

@@ -31,6 +31,8 @@ CASES = {
     "GastwinStatesDropped": ('gastwin_alarms{station="a",code="states_dropped"}', "0x20", "1x20", STATION),
     "GastwinDegradedPlan": ('gastwin_plan_status{station="a",status="degraded"}', "0x18 1 1", "1x20", STATION),
     "GastwinUnmetDemandAhead": ('gastwin_alarms{station="a",code="unmet_flow"}', "0x20", "2x20", STATION),
+    "GastwinDirectiveNotKept": ('gastwin_alarms{station="a",code="directive_broken"}', "0x20", "1x20", STATION),
+    "GastwinDirectivesOff": ("gastwin_directives_enabled", "1x20", "0x20", {}),
     "GastwinRejections": (
         'gastwin_messages_total{input="state",outcome="rejected"}',
         "3x20",

@@ -1,5 +1,7 @@
 from gastwin.cli.output import show_plan
-from tests.support import advice
+from schemas.directive import Directive
+from schemas.state import UnitChange
+from tests.support import advice, small
 
 
 def test_the_text_of_a_plan_has_its_controls_hold_times_line_pack_and_energy(capsys):
@@ -15,3 +17,25 @@ def test_the_text_of_a_plan_has_its_controls_hold_times_line_pack_and_energy(cap
         "Energy: 39.2 MWh at the shaft, costs 4,704.",
     ):
         assert words in text
+
+
+def test_the_text_of_a_plan_has_its_directives_and_the_units_last_changes(capsys):
+    issued = {"station": "small", "issued_at": small.at(-60)}
+    directives = [
+        {"id": "wo-1", "element": "tie", "settings": ["closed"], "from": small.at(-30), "until": small.at(90)},
+        {"id": "wo-2", "unit": "u1", "running": False, "from": small.at(1440), "until": small.at(20 * 1440)},
+        {"id": "veto", "forbidden_modes": ["both"], "author": "desk 2", "note": "[red]noise\x1b[0m"},
+    ]
+    known = {
+        "directives": [Directive.parse(issued | fields) for fields in directives],
+        "unit_changes": [UnitChange(compressor_station="hall", unit="u1", time=small.at(-45))],
+    }
+    show_plan(advice.plan(advice.station()).model_copy(update=known))
+    text = capsys.readouterr().out
+    for line in (
+        "Directive wo-1: tie stays closed until 07:30 UTC.",
+        "Directive wo-2: unit u1 stays off from Fri 06:00 UTC until 2026-02-04 06:00 UTC.",
+        "Directive veto: the mode is not both (desk 2: [red]noise?[0m).",
+        "Last started or stopped: u1 at 05:15 UTC.",
+    ):
+        assert line in text
