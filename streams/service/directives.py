@@ -109,8 +109,8 @@ def directive_alarms(standing: list[Directive], heard: bool) -> Iterator[Alarm]:
                 f"The field {quote(key)} of directive {quote(directive.id)} is unknown, and is ignored. "
                 f"Did you mean {meant!r}?"
             )
-            yield Alarm(code=AlarmCode.FIELD_IGNORED, severity="warning", message=message, element=directive.element)
+            yield Alarm(code=AlarmCode.FIELD_IGNORED, severity="warning", message=message, directive=directive.id)
     if not heard:
         message = "Directives are off: the worker may not create or read their topic."
         stuck = " Those that are listed stay in force, and cannot be withdrawn." if standing else ""
-        yield Alarm(code="directives_off", severity="warning" if standing else "info", message=message + stuck)
+        yield Alarm(code=AlarmCode.DIRECTIVES_OFF, severity="warning" if standing else "info", message=message + stuck)

@@ -8,6 +8,7 @@ from typing import NoReturn
 from streams.admin import Admin, Layout
 from streams.errors import BrokerError
 from streams.settings import ServiceSettings
+from streams.topics import Topics
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +24,7 @@ class TopicsChangedError(Exception):
 class TopicWatch:
     def __init__(self, settings: ServiceSettings, layout: Layout) -> None:
         self._settings, self._layout = settings, layout
+        self._used = [name for name, rights in Topics.of(settings).rights().items() if rights]
         self._admin: Admin | None = None
         self._missing_since: float | None = None
 
@@ -48,7 +50,7 @@ class TopicWatch:
             return None
 
     def _compare(self, layout: Layout) -> None:
-        changed = [name for name, topic in layout.items() if topic != self._layout[name]]
+        changed = [name for name in self._used if layout[name] != self._layout[name]]
         missing = [name for name in changed if not layout[name].partitions and not layout[name].lacking]
         if missing and self._missing_since is None:
             log.error("topics missing", extra={"topics": missing})
