@@ -5,7 +5,7 @@ from importlib import import_module
 
 from benchmarks.harness import last_rows, measure
 
-SECTIONS = ("speed", "quality", "scaling", "calm", "twin", "operation", "load", "chaos")
+SECTIONS = ("speed", "quality", "scaling", "calm", "twin", "operation", "load", "chaos", "slips")
 
 
 def main() -> None:

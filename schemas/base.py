@@ -15,6 +15,7 @@ from pydantic import (
     PrivateAttr,
     StringConstraints,
     ValidationError,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -27,6 +28,8 @@ FORMAT_VERSION = 1
 # As seconds this would be the year 5138, so anything larger is milliseconds.
 _FIRST_EPOCH_MILLISECOND = 1e11
 _YEARS = range(1971, 3000)
+# A file or message knows a field only by its alias.
+_AS_WRITTEN = "as written"
 
 
 def parse_time(value: object) -> datetime:
@@ -109,11 +112,11 @@ class Record(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_fields(cls, data: Any) -> Any:
+    def _refuse_unknown_fields(cls, data: Any, info: ValidationInfo) -> Any:
         if isinstance(data, dict) and not cls.ignores_unknown_fields:
             known = _field_names(cls)
             for name in data:
-                if name not in known and name not in cls.model_fields:
+                if name not in known and (info.context == _AS_WRITTEN or name not in cls.model_fields):
                     raise InputError(unknown("field", str(name), known))
         return data
 
@@ -138,12 +141,17 @@ class Document(Record):
         try:
             # A newer version may have other fields: name the version alone, as it is the cause.
             Document.model_validate({"version": data.get("version", FORMAT_VERSION)})
-            return cls.model_validate(data, by_name=False)
+            return cls.model_validate(data, by_name=False, context=_AS_WRITTEN)
         except ValidationError as error:
             raise InputError(explain(error)) from None
 
     def to_json(self, indent: int | None = None) -> str:
         return self.model_dump_json(indent=indent)
+
+
+def _read_by_name(record: BaseModel) -> set[str]:
+    """Python code may give a field by its own name in place of its alias."""
+    return {name for name in record.model_fields_set if type(record).model_fields[name].alias not in (None, name)}
 
 
 class Message(Document):
@@ -162,7 +170,8 @@ class Message(Document):
     def _note_near_misses(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
         message = handler(data)
         if isinstance(data, dict):
-            message._misspelt = near_misses(data, cls.model_fields)
+            unread = {key: value for key, value in data.items() if key not in _read_by_name(message)}
+            message._misspelt = near_misses(unread, cls.model_fields)
         return message
 
     @classmethod

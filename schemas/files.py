@@ -65,7 +65,7 @@ def read_forecast(
         return _forecast(read_data(path), spelling, interpolation).for_station(station)
 
 
-def read_directives(path: str | Path, station: Station, spelling: Spelling = _PLAIN) -> list[Directive]:
+def read_directives(path: str | Path, station: Station | None, spelling: Spelling = _PLAIN) -> list[Directive]:
     """One directive or a list of them, in JSON or YAML."""
     with errors_name(Path(path)):
         return parse_directives(read_data(Path(path)), station, spelling)
@@ -192,6 +192,9 @@ def _with_times_read(data: Any, kind: type[Message], spelling: Spelling) -> Any:
     series = len(places)
     for prefix, record, keys in _timed_records(data, kind):
         places += [(prefix + k, record, k) for k in keys if isinstance(record, dict) and record.get(k) is not None]
+    for place, holder, key in places:
+        if key in _PERIOD and are_dates([holder[key]]):
+            raise InputError(f"{place}: {quote(holder[key])} does not say when on that day; add a time, such as 06:00")
     try:
         read = spelling.times([holder[key] for _, holder, key in places], series)
     except CellError as error:

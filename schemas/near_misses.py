@@ -8,6 +8,17 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
 
 _SHORTEST_WITH_A_TYPO, _SHORTEST_WITH_TWO = 5, 12
+# Other words for the optional fields whose absence changes a plan.
+_SYNONYMS = {
+    "from": ("start", "starts", "starttime", "startat", "startsat", "begin", "since", "validfrom", "fromtime"),
+    "until": ("to", "till", "end", "ends", "endtime", "endat", "endsat", "validto", "validuntil", "untiltime"),
+    "withdrawn": ("cancelled", "canceled", "revoked", "lifted"),
+    "units_of_measure": ("uom", "measureunits", "measurementunits"),
+    "tripped_units": ("trip", "trips"),
+    "outages": ("plannedoutages", "unitoutages"),
+    "pressures_min": ("minimumpressure", "minimumpressures", "pressureminimum", "pmin"),
+    "pressures_max": ("maximumpressure", "maximumpressures", "pressuremaximum", "pmax"),
+}
 
 
 def near_misses(data: Mapping[Any, Any], fields: Mapping[str, FieldInfo]) -> dict[str, str]:
@@ -15,12 +26,12 @@ def near_misses(data: Mapping[Any, Any], fields: Mapping[str, FieldInfo]) -> dic
     known = {field.alias or name: field for name, field in fields.items()}
     found = {}
     for key, value in data.items():
-        if not isinstance(key, str) or key in known or key in fields or value in (None, "", [], {}):
+        if not isinstance(key, str) or key in known or value in (None, "", [], {}):
             continue
         # A single value that is given under its right name leaves nothing for a second key to mean.
         open_fields = [name for name in known if data.get(name) is None or isinstance(data[name], dict | list)]
         meant = [name for name in open_fields if _misspells(key, name)] or [
-            name for name in open_fields if not data.get(name) and _shortens(key, name) and _fits(value, known[name])
+            name for name in open_fields if not data.get(name) and _stands_for(key, name, value, known[name])
         ]
         if meant:
             found[key] = min(meant, key=lambda name: _edits(key.lower(), name, 3))
@@ -41,6 +52,11 @@ def _misspells(key: str, name: str) -> bool:
     allowed = (len(right) >= _SHORTEST_WITH_A_TYPO) + (len(right) >= _SHORTEST_WITH_TWO)
     forms = (letters, letters + "s")
     return sorted(_words(key)) == sorted(_words(name)) or any(_edits(f, right, allowed) <= allowed for f in forms)
+
+
+def _stands_for(key: str, name: str, value: Any, field: FieldInfo) -> bool:
+    letters = re.sub(r"[\W_]", "", key.lower())
+    return letters in _SYNONYMS.get(name, ()) or (_shortens(key, name) and _fits(value, field))
 
 
 def _shortens(key: str, name: str) -> bool:

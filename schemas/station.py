@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Collection
 from functools import cached_property
 from itertools import combinations
 from typing import Any, Literal, Self, TypeVar
@@ -45,6 +46,11 @@ class Boundary(Record):
     """`given`: the outside sets it. It follows the forecast, or else stays as measured, and no plan moves it."""
     pressure_drift_bar_per_h: NonNegative = 3
     """How fast a plan may take a forecast pressure away from what is expected, for two hours at most."""
+
+
+def ample_flow(boundaries: Collection[Boundary]) -> float:
+    """An arc's default limit. Recycled gas and line pack add to what crosses the boundaries."""
+    return 2.0 * max(sum(max(-b.inflow_min, 0) for b in boundaries), sum(max(b.inflow_max, 0) for b in boundaries))
 
 
 class Node(Record):
@@ -314,9 +320,7 @@ class Station(Document):
                 least = 0.0 if given.inflow_max > 0 else min(-NO_FLOW_LIMIT, given.inflow_max)
                 most = 0.0 if given.inflow_min < 0 else max(NO_FLOW_LIMIT, given.inflow_min)
                 nodes[name] = node.model_copy(update={"boundary": filled(given, inflow_min=least, inflow_max=most)})
-        limits = [(node.boundary.inflow_min, node.boundary.inflow_max) for node in nodes.values() if node.boundary]
-        # Recycled gas and line pack add to what crosses the boundaries.
-        ample = 2.0 * max(sum(max(-least, 0) for least, _ in limits), sum(max(most, 0) for _, most in limits))
+        ample = ample_flow([node.boundary for node in nodes.values() if node.boundary])
         arcs = {}
         for name, arc in self.arcs.items():
             arc = filled(arc, flow_max=max(ample, arc.flow_min))

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from gastwin import __version__
-from gastwin.cli import demo, files, kafka, reset, servers
+from gastwin.cli import commissioning, demo, files, kafka, reset, servers
 from gastwin.cli.output import fail
 from optimizer.clock import NoPlanError
 from optimizer.plant import PlantError
@@ -22,9 +22,11 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (files.plan, files.check, files.import_gaslib, servers.serve, servers.console, kafka.send, kafka.watch):
+for command in (
+    *(commissioning.init, commissioning.check, files.plan, files.import_gaslib),
+    *(servers.serve, servers.console, kafka.send, kafka.watch, reset.reset),
+):
     app.command()(command)
-app.command()(reset.reset)
 app.command()(demo.demo)
 app.command()(demo.simulate)
 app.add_typer(servers.opcua, name="opcua")

@@ -1,4 +1,4 @@
-"""The commands that work on files."""
+"""The commands that plan from files, and import them."""
 
 from collections.abc import Sized
 from pathlib import Path
@@ -20,13 +20,13 @@ from gastwin.cli.options import (
 )
 from gastwin.cli.output import count, say, show_plan, stderr, warn
 from optimizer.options import Method, Physics, PlanOptions
-from schemas.directive import standing
 from schemas.errors import InputError
 from schemas.files import read_directives, read_forecast, read_plan, read_state, read_station
 from schemas.spelling import Spelling
 
 _DEFAULTS = PlanOptions()
 Directives = Annotated[Path | None, Option(help="Holds, lock-outs and vetoes: one, or a list.", metavar="FILE")]
+_MOST_WARNINGS = 5
 
 
 def plan(
@@ -63,7 +63,7 @@ def plan(
 ) -> None:
     """Plan the next hours from a state and a forecast."""
     from optimizer import planner
-    from optimizer.compressors.ranges import unusable_configurations
+    from optimizer.commissioning import quick_findings
 
     options = PlanOptions.checked(
         horizon=horizon, method=method, physics=physics, time_limit_s=time_limit, margin=margin
@@ -77,8 +77,11 @@ def plan(
         read_plan(previous, station) if previous else None,
     )
     orders = read_directives(directives, station, spelling) if directives else []
-    for warning in unusable_configurations(station):
-        warn(warning)
+    found = quick_findings(station)
+    for finding in found[:_MOST_WARNINGS]:
+        warn(f"{station_file}: {finding.message}")
+    if len(found) > _MOST_WARNINGS:
+        warn(f"{station_file}: `gastwin check` lists {len(found) - _MOST_WARNINGS} more.")
     with stderr.status("Planning") as progress:
         recommendation = planner.plan(
             station, *inputs, options, on_stage=lambda stage: progress.update(f"Planning: {stage}"), directives=orders
@@ -92,59 +95,6 @@ def plan(
 
         write_report(report, station, recommendation)
     raise typer.Exit(recommendation.status == "no_plan")
-
-
-def check(
-    station_file: StationFile,
-    state: Annotated[Path | None, Option(help="A state to check against the station.", metavar="FILE")] = None,
-    forecast: Annotated[Path | None, Option(help="A forecast to check against the station.", metavar="FILE")] = None,
-    plan: Annotated[Path | None, Option(help="A plan to check; needs --state and --forecast.", metavar="FILE")] = None,
-    directives: Directives = None,
-    timezone: Timezone = None,
-    date_order: DateOrder = None,
-    repeated_hour: RepeatedHour = None,
-    decimal: Decimal = None,
-    interpolation: Interpolation = None,
-    day_start: DayStart = None,
-    missing_days: MissingDays = None,
-    mapping: Mapping = None,
-) -> None:
-    """Check a station file, its inputs, or a finished plan."""
-    from optimizer import planner
-    from optimizer.commissioning import findings
-
-    if plan and not (state and forecast):
-        raise InputError("--plan needs the --state and --forecast that the plan was made from")
-    spelling = Spelling(timezone, date_order, repeated_hour, decimal, day_start, missing_days, mapping)
-    station = read_station(station_file)
-    measured = read_state(state, station, spelling) if state else None
-    at = measured.time if measured else None
-    demand = forecast and read_forecast(forecast, station, spelling, interpolation, at=at, on_note=warn)
-    orders = read_directives(directives, station, spelling) if directives else []
-    sizes = (station.nodes, "node"), (station.arcs, "arc"), (station.operation_modes, "operation mode")
-    say(f"{station.id}: {', '.join(count(len(items), noun) for items, noun in sizes)}")
-    for path in filter(None, (state, forecast, directives)):
-        say(f"{path} fits the station.")
-    if plan and measured and demand:
-        saved = read_plan(plan, station)
-        verdict = planner.check(station, measured, demand, saved)
-        for violation in verdict.relaxed:
-            say(f"relaxed, as declared: {violation}", "yellow")
-        listed = [directive.model_dump() for directive in saved.directives]
-        unheard = [order for order in standing(orders, measured.time) if order.model_dump() not in listed]
-        faults = [*verdict.violations, *(f"made without directive {order.id}: {order.summary}" for order in unheard)]
-        for fault in faults:
-            say(str(fault), "red")
-        passed = verdict.passed and not unheard
-        say(f"The plan passes, at a cost of {verdict.cost:.2f}." if passed else "The plan fails.", "bold")
-        raise typer.Exit(not passed)
-    found = findings(station)
-    for finding in found:
-        say(f"{finding.severity}: {finding.message}", "red" if finding.severity == "error" else "yellow")
-    errors = sum(finding.severity == "error" for finding in found)
-    tally = f"{count(errors, 'error')}, {count(len(found) - errors, 'warning')}"
-    say(f"The station {'fails' if errors else 'passes'}: {tally}.", "bold")
-    raise typer.Exit(errors > 0)
 
 
 def import_gaslib(

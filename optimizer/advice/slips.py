@@ -109,9 +109,12 @@ def _pressure_unit(station: Station, state: State) -> Iterator[Alarm]:
 def _gauge(state: State, forecast: Forecast) -> Iterator[Alarm]:
     read = {name: pressure for name in forecast.pressures if (pressure := state.pressures.get(name)) is not None}
     expected = forecast.interpolate([forecast.pressures[name] for name in read], [state.time])[0]
-    if len(read) > 1 and (np.abs(expected - list(read.values()) - ATMOSPHERE_BAR) < _LIKE_AN_ATMOSPHERE_BAR).all():
-        message = "Every pressure reads one atmosphere below its forecast. Is the state in barg?"
-        yield _alarm(message, state, None)
+    for sign, side, suspect in ((1, "below", state), (-1, "above", forecast)):
+        alike = np.abs(sign * (expected - list(read.values())) - ATMOSPHERE_BAR) < _LIKE_AN_ATMOSPHERE_BAR
+        if len(read) > 1 and alike.all() and "pressure" not in suspect.units_of_measure.model_fields_set:
+            kind = type(suspect).__name__.lower()
+            message = f"Every pressure reads one atmosphere {side} its forecast. Is the {kind} in barg?"
+            yield _alarm(message, state, None)
 
 
 def _alarm(message: str, state: State, element: str | None) -> Alarm:

@@ -66,7 +66,7 @@ def test_in_a_message_it_is_planned_on_with_an_alarm():
     state, forecast = small.state_data(Tripped_Units=TRIP), small.forecast_data(outage=OUTAGE)
     validate_input("forecast", forecast, {"small": STATION}, float("inf"))
     payloads = (json.dumps(data).encode() for data in (state, forecast))
-    job = Job(*payloads, None, small.at(0), small.at(0), PlanOptions(physics="linear"), [])
+    job = Job(*payloads, [], None, small.at(0), small.at(0), PlanOptions(physics="linear"), [])
     plan = Recommendation.model_validate_json(run_job(STATION, job).recommendation)
     assert plan.steps and plan.status == "degraded"
     meant = [alarm.message.split()[-1] for alarm in small.alarms(plan, "field_ignored")]
@@ -125,3 +125,14 @@ def test_inputs_that_state_no_unit_are_noted_where_the_station_declares_another(
     station = Station.model_validate_json(small.station(units_of_measure={"pressure": "barg"}).to_json())
     assert [found[:28] for found in slips(station)] == ["info units_assumed: The stat", "info units_assumed: The fore"]
     assert len(slips(station, small.state(units_of_measure={"pressure": "bar"}))) == 1
+
+
+def test_a_fields_name_in_python_is_not_taken_for_it_in_silence():
+    with pytest.raises(InputError, match="did you mean 'compressibility'"):
+        small.station(gas=small.GAS | {"constant_compressibility": 0.9})
+
+
+@pytest.mark.parametrize(("pressure", "suspect"), [(61, "state"), (59, "forecast")])
+def test_one_atmosphere_between_state_and_forecast_suggests_gauge_pressures(pressure, suspect):
+    (found,) = slips(pressures={"north": pressure, "south": pressure})
+    assert f"Is the {suspect} in barg?" in found

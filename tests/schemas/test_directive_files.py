@@ -35,6 +35,9 @@ def test_one_directive_or_a_list(read):
         (HOLD | {"untill": "2026-01-15T08:00:00Z"}, "directives.json: unknown field 'untill'; did you mean 'until'"),
         ([HOLD, HOLD | {"id": "b", "element": "tye"}], "directive 2: element: .*did you mean 'tie'"),
         ([HOLD, HOLD | {"settings": ["open"]}], "two directives have the id 'wo-1'"),
+        (HOLD | {"to": "2026-01-15T08:00:00Z"}, "'to'; did you mean 'until'"),
+        (HOLD | {"from_time": "2026-01-15T08:00:00Z"}, "'from_time'; did you mean 'from'"),
+        (HOLD | {"until": "2026-01-16"}, "until: '2026-01-16' does not say when on that day"),
         (LIST, "directive 1: issued_at: .*--timezone"),
     ],
 )
