@@ -11,7 +11,7 @@ from streams.opcua.last_state import last_state
 from streams.settings import KafkaSettings
 from tests.support import small
 from tests.support.cli import gastwin
-from tests.support.service import Site, get, until
+from tests.support.service import Site, get, http, until
 
 pytestmark = pytest.mark.kafka
 
@@ -78,7 +78,7 @@ def test_a_missing_client_certificate_or_the_wrong_protocol_is_suggested(kafka, 
     )
 
 
-def test_each_missing_right_is_named_and_planning_goes_on_without_rejections(kafka, site):
+def test_each_missing_right_is_named_and_planning_goes_on_without_rejections_or_directives(kafka, site):
     client, prefix = admin.AdminClient({"bootstrap.servers": kafka.address}), site.settings.topic_prefix
     limited = secured(kafka, "SASL", sasl_username="limited", sasl_password=PASSWORDS["limited"], topic_prefix=prefix)
 
@@ -89,6 +89,10 @@ def test_each_missing_right_is_named_and_planning_goes_on_without_rejections(kaf
             for name in names
         ]
         for done in client.create_acls(rules).values():
+            done.result(30)
+
+    def create(*names):
+        for done in client.create_topics([admin.NewTopic(name, 2, 1) for name in names]).values():
             done.result(30)
 
     def refusal():
@@ -103,8 +107,7 @@ def test_each_missing_right_is_named_and_planning_goes_on_without_rejections(kaf
     allow("READ", prefix, kind=admin.ResourceType.GROUP)
     assert "ACL Create" in (words := refusal()) and topics.changelog in words
 
-    for done in client.create_topics([admin.NewTopic(name, 2, 1) for name in topics.configs()]).values():
-        done.result(30)
+    create(*topics.configs().keys() - topics.optional())
     allow("DESCRIBE_CONFIGS", topics.states, topics.changelog)
     worker = site.start(**limited)
     assert [(line["topic"], line["wanted"]) for line in worker.events("wrong cleanup policy")] == [
@@ -112,7 +115,10 @@ def test_each_missing_right_is_named_and_planning_goes_on_without_rejections(kaf
     ]
     site.send("states", b"junk")
     site.send_inputs()
-    assert site.plan_for(0)
+    plan = site.plan_for(0)
+    assert (plan["status"], [alarm["code"] for alarm in plan["alarms"]]) == ("ok", ["directives_off"])
+    assert f"Read on topic {topics.directives}" in worker.wait_for("directives are off")["reason"]
+    assert "\ngastwin_directives_enabled 0.0\n" in http(worker, "/metrics")[1]
     assert f"Write on topic {topics.rejected}" in until(lambda: worker.events("rejection not published"))[0]["reason"]
     assert not worker.events("worker failed; starting again")
     sent = gastwin("send", site.folder / "state.json", status=1, **limited)
@@ -124,6 +130,14 @@ def test_each_missing_right_is_named_and_planning_goes_on_without_rejections(kaf
     allow("READ", topics.recommendations)
     partial = gastwin("watch", "--json", "--count", 1, **limited)
     assert json.loads(partial.stdout)["status"] == "ok" and f"Read on topic {topics.rejected}" in partial.stderr
+
+    allow("READ", topics.directives)
+    assert "does not exist" in until(lambda: worker.events("directives are off")[1:])[0]["reason"]
+    site.send_state(1)
+    site.plan_for(1)
+    create(topics.directives)
+    site.send("directives", {"station": "small", "id": "a", "issued_at": 1768456800, "forbidden_modes": ["both"]})
+    assert not site.plan_for(1, where=lambda plan: plan["directives"])["alarms"]
 
 
 def test_the_bridge_recalls_its_last_state_or_names_the_missing_right(kafka, site):

@@ -4,12 +4,14 @@ from datetime import datetime
 
 import pytest
 from asyncua.client.ua_session import UaSession
+from confluent_kafka import admin
 
 from schemas.errors import InputError
 from streams.opcua.session import Session
 from streams.settings import OpcUaSettings
 from tests.support.opcua.rig import OUTLET
 from tests.support.opcua.station import RAW, U1, tag, tag_data
+from tests.support.service import http, until
 
 
 def test_states_come_in_through_bad_quality_and_a_restart_and_setpoints_go_out_until_they_expire(rig):
@@ -74,3 +76,23 @@ def test_an_asyncua_without_a_member_that_is_needed_is_refused_at_the_start(monk
     monkeypatch.delattr(UaSession, "rebind_authentication_token")
     with pytest.raises(InputError, match=r"rebind_authentication_token, which asyncua 2\."):
         Session(settings, None, settings.opcua_endpoint, None)
+
+
+@pytest.mark.kafka
+def test_the_bridge_is_not_ready_while_the_broker_refuses_its_states(asyncua_rig, kafka):
+    client, topic = admin.AdminClient({"bootstrap.servers": kafka.address}), "refusing.states"
+    client.create_topics([admin.NewTopic(topic, 1, 1)])[topic].result(30)
+
+    def limit_size(size):
+        entry = admin.ConfigEntry("max.message.bytes", str(size), incremental_operation=admin.AlterConfigOpType.SET)
+        setting = admin.ConfigResource("topic", topic, incremental_configs=[entry])
+        client.incremental_alter_configs([setting])[setting].result(30)
+
+    asyncua_rig.plant()
+    bridge = asyncua_rig.bridge(broker=kafka.address, topic_prefix="refusing")
+    until(lambda: http(bridge, "/readyz")[0] == 200)
+    limit_size(10)
+    assert topic in bridge.wait_for("state not sent")["reason"]
+    assert (http(bridge, "/readyz")[0], http(bridge, "/healthz")[0]) == (503, 200)
+    limit_size(100_000)
+    until(lambda: http(bridge, "/readyz")[0] == 200)
