@@ -53,6 +53,8 @@ def explain(error: ValidationError) -> str:
         # A part in angle brackets is the tag of a union's branch, not something the user wrote.
         field = ".".join(str(part)[:_LONGEST_QUOTE] for part in detail["loc"] if not str(part).startswith("<"))
         message = detail["msg"].removeprefix("Value error, ")
+        if detail["type"] == "string_pattern_mismatch" and "x1f" in message:
+            message = "a name cannot hold a tab, a line break or another control character"
         if detail["type"] != "value_error" and not isinstance(detail["input"], dict | list):
             message += f", got {quote(detail['input'])}"
         problems.append(f"{field}: {message}" if field else message)

@@ -169,6 +169,8 @@ def _refuse_mapping(spelling: Spelling) -> None:
 
 def _forecast(data: Any, spelling: Spelling, interpolation: Interpolation | None) -> Forecast:
     _refuse_mapping(spelling)
+    if isinstance(data, str):
+        raise InputError("neither JSON nor YAML; if it is a table, let its name end in .csv")
     if interpolation and isinstance(data, dict) and data.setdefault("interpolation", interpolation) != interpolation:
         raise InputError(f"interpolation: the file says {quote(data['interpolation'])}; leave out --interpolation")
     if isinstance(data, dict) and isinstance(data.get("times"), list) and are_dates(data["times"]):

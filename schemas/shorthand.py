@@ -8,7 +8,7 @@ from schemas.arcs import BYPASS, CLOSED, OPEN
 from schemas.errors import InputError, quote, require_known
 
 ANY = "any"
-_MOST_COMBINED, _MOST_MODES = 6, 5000
+_MOST_COMBINED, _MOST_MODES, _MOST_COPIES_OF_COPIES = 6, 5000, 100
 
 Entries = dict[str, Any]
 Choice = tuple[list[str], Entries]
@@ -34,17 +34,18 @@ def written_out(station: Entries) -> Entries:
 def _with_copies(field: str, entries: Any) -> Any:
     if not isinstance(entries, dict):
         return entries
-    done: Entries = {}
-    for name, entry in entries.items():
-        if isinstance(entry, dict) and "like" in entry:
-            model = str(entry["like"])
-            if model in entries and not isinstance(done.get(model), dict):
-                raise InputError(f"{field}.{name}.like: {model!r} must be written out above it")
-            require_known(f"{field}.{name}.like", "name", [model], done)
-            # Two nodes in one place could not be drawn.
-            entry = _without(done[model], "position") | _without(entry, "like")
-        done[name] = entry
-    return done
+
+    def whole(name: str, chain: tuple[str, ...]) -> Any:
+        entry = entries[name]
+        if not (isinstance(entry, dict) and "like" in entry):
+            return entry
+        require_known(f"{field}.{name}.like", "name", [model := str(entry["like"])], entries)
+        if model in chain or len(chain) > _MOST_COPIES_OF_COPIES or not isinstance(entries[model], dict):
+            raise InputError(f"{field}.{name}.like: it leads to no entry that is written out")
+        # Two nodes in one place could not be drawn.
+        return _without(whole(model, (*chain, model)), "position") | _without(entry, "like")
+
+    return {name: whole(name, (name,)) for name in entries}
 
 
 def _without(entry: Entries, *names: str) -> Entries:
@@ -63,7 +64,8 @@ def _with_units(field: str, arc: Any) -> Any:
 
 
 def _subsets(names: list[str]) -> list[list[str]]:
-    return [list(subset) for size in range(len(names)) for subset in combinations(names, size + 1)]
+    """In alphabetical order, so that a mode keeps its name however a tool orders the file's keys."""
+    return [list(subset) for size in range(len(names)) for subset in combinations(sorted(names, key=str), size + 1)]
 
 
 def _modes(entry: str, mode: Any, arcs: Entries) -> Entries:
@@ -129,7 +131,7 @@ def add_to_schema(schema: Entries) -> None:
     definitions, name = schema["$defs"], {"type": "string"}
     for title, model in definitions.items():
         if title in ("Node", "CompressorUnit") or ("from" in model["properties"] and "type" in model["properties"]):
-            model["properties"]["like"] = name | {"description": "An entry above, whose fields are the defaults."}
+            model["properties"]["like"] = name | {"description": "Another entry, whose fields are the defaults."}
             required = [field for field in model.pop("required") if field != "configurations"]
             model["anyOf"] = [{"required": required}, {"required": ["like"]}]
     arc = schema["properties"]["arcs"]

@@ -27,6 +27,8 @@ def read_text(path: Path) -> str:
         raise InputError("this is a workbook or an archive, not text; save it as CSV, or unpack it")
     if not (text := decode_text(raw)).strip():
         raise InputError("the file is empty")
+    if text.lstrip().startswith("```"):
+        raise InputError("the text stands between ``` lines, as in Markdown; remove those")
     return text
 
 

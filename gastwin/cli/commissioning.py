@@ -42,7 +42,7 @@ def init(
     ] = "compressor",
     output: Annotated[Path, Option("--output", "-o", help="The folder to write to.", metavar="FOLDER")] = Path(),
 ) -> None:
-    """Write a commented station, state and forecast to start from."""
+    """Write a station, a state and a forecast to start from."""
     from shlex import join
 
     station, state, forecast = paths = [output / name for name in STARTER_FILES]
@@ -104,7 +104,7 @@ def _as_read(forecast: Forecast | None, directives: list[Directive]) -> Iterator
         units = {"inflows": "× 1000 m³/h"} | dict.fromkeys(PRESSURE_FIELDS, "bar") | {"prices": "per MWh"}
         series = [(f, name, values) for f in units for name, values in dict(getattr(forecast, f)).items() if values]
         for field, name, values in series[:_MOST_SERIES]:
-            extremes = dict.fromkeys(f"{value:,.6g}" for value in (min(values), max(values)))
+            extremes = dict.fromkeys(f"{round(value, 3):,.10g}" for value in (min(values), max(values)))
             yield f"  {field}.{name}: {' to '.join(extremes)} {units[field]}"
         if len(series) > _MOST_SERIES:
             yield f"  And {len(series) - _MOST_SERIES} more series."

@@ -55,7 +55,7 @@ def _assumed_units(station: Station, message: State | Forecast) -> Iterator[Alar
     if assumed := [q for q in differs if differs[q] and q not in message.units_of_measure.model_fields_set]:
         read, own = (" and ".join(getattr(units, q) for q in assumed) for units in (STANDARD_UNITS, declared))
         text = (
-            f"The {type(message).__name__.lower()} states no unit, so it is read in {read}, "
+            f"The {type(message).__name__.lower()} names no unit, so it is read in {read}, "
             f"though the station file is in {own}. "
             "Each input has its own `units_of_measure`, and a table has its units in its titles or its mapping."
         )

@@ -38,7 +38,7 @@ def import_gaslib(
     """
     notes: list[str] = []
     with errors_name(net):
-        cut = cut_station(read_xml(net, "network"), around, longest_pipe_m, notes)
+        cut = cut_station(read_xml(net, "network", notes), around, longest_pipe_m, notes)
         topology = Topology(cut)
         try:
             gas = Gas.model_validate(cut.gas)
@@ -48,10 +48,10 @@ def import_gaslib(
         cs = net.with_suffix(".cs")
         notes.append(f"The compressors are read from {cs.name}, which lies beside the network.")
     with errors_name(cs or net):
-        add_compressors(cut, gas, read_xml(cs, "compressorStations") if cs else None, notes)
+        add_compressors(cut, gas, read_xml(cs, "compressorStations", notes) if cs else None, notes)
     add_machine(cut, read_machine(Path(machine)) if machine else None, notes)
     with errors_name(cdf or net):
-        modes = operation_modes(cut, topology, read_xml(cdf, "combinedDecisions") if cdf else None, notes)
+        modes = operation_modes(cut, topology, read_xml(cdf, "combinedDecisions", notes) if cdf else None, notes)
 
     used = {name for mode in modes.values() for name in mode["flow_directions"]}
     if cut.whole:

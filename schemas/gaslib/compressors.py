@@ -15,6 +15,8 @@ _PER_MINUTE = plain("per_min")
 
 def add_compressors(cut: Cut, gas: Gas, file: Item | None, notes: list[str]) -> None:
     described = {station.id: station for station in file.children("compressorStation")} if file else {}
+    if cut.whole and (unknown := sorted(described.keys() - cut.arcs.keys())):
+        notes.append(f"The network has no compressor station {', '.join(unknown)}, so those machines are left out.")
     for name, arc in cut.arcs.items():
         if arc["type"] != "compressor_station" or name not in described:
             continue

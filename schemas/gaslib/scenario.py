@@ -18,7 +18,7 @@ _MOST_NAMED = 8
 
 def parse_scenario(path: Path, station: Station | str, notes: list[str]) -> dict[str, Any]:
     """The fields of a forecast. What has no place in it is added to `notes`."""
-    scenarios = read_xml(path, "boundaryValue").children("scenario")
+    scenarios = read_xml(path, "boundaryValue", notes).children("scenario")
     if len(scenarios) != 1:
         raise InputError(f"the file holds {len(scenarios)} scenarios; a forecast needs exactly one")
     nodes: dict[str, Item] = {}

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError
 
@@ -19,6 +20,22 @@ PRESSURE_DIFFERENCE: Units = {"bar": (1, 0), "barg": (1, 0), "Pa": (1e-5, 0)}
 LENGTH: Units = {"m": (1, 0), "meter": (1, 0), "km": (1000, 0), "cm": (0.01, 0), "mm": (0.001, 0)}
 FLOW: Units = {"1000m_cube_per_hour": (1, 0), "m_cube_per_hour": (0.001, 0), "m_cube_per_s": (3.6, 0)}
 TEMPERATURE: Units = {"K": (1, 0), "Celsius": (1, 273.15), "Fahrenheit": (5 / 9, 459.67 * 5 / 9)}
+
+_ARCS = ("pipe", "shortPipe", "resistor", "valve", "controlValve", "compressorStation")
+# By a block's path, the blocks that it may hold. Each reader reports the values that it leaves out.
+_LAYOUT = {
+    "network": ("information", "nodes", "connections"),
+    "network/nodes": ("source", "sink", "innode"),
+    "network/connections": _ARCS,
+    "compressorStations": ("compressorStation",),
+    "compressorStations/compressorStation": ("compressors", "drives", "configurations"),
+    "compressorStations/compressorStation/configurations": ("configuration",),
+    "compressorStations/compressorStation/configurations/configuration": ("stage",),
+    "combinedDecisions": ("decisionGroup",),
+    "combinedDecisions/decisionGroup": ("decision",),
+    "boundaryValue": ("scenario",),
+    "boundaryValue/scenario": ("node", "meta", "scenarioProbability", "temperatureMin", "temperatureMax", *_ARCS),
+}
 
 
 def plain(unit: str = "") -> Units:
@@ -44,7 +61,10 @@ class Item:
 
     def optional(self, tag: str, units: Units) -> float | None:
         self._read.add(tag)
-        return None if (child := self._element.find(tag)) is None else self.number(Item(child), units)
+        values = {self.number(child, units) for child in self.children(tag)}
+        if len(values) > 1:
+            raise InputError(f"{self.tag} {self.id}: {tag} is given twice, with different values")
+        return next(iter(values), None)
 
     def number(self, item: "Item", units: Units) -> float:
         """The value of one of its children."""
@@ -71,7 +91,8 @@ class Item:
         return [child.tag for child in self._element if child.tag not in self._read]
 
 
-def read_xml(path: Path, root_tag: str) -> Item:
+def read_xml(path: Path, root_tag: str, notes: list[str]) -> Item:
+    """A block that does not belong where it stands is left out, and named in `notes`."""
     # The text is already decoded, and an editor may have saved it in another encoding than it declares.
     text = re.sub(r"^\s*<\?xml[^>]*\?>", lambda match: "\n" * match[0].count("\n"), read_text(path))
     try:
@@ -84,4 +105,26 @@ def read_xml(path: Path, root_tag: str) -> Item:
         element.tag = element.tag.rpartition("}")[2]
     if root.tag != root_tag:
         raise InputError(f"expected a GasLib <{root_tag}> file, but it holds {quote(root.tag)}")
+    notes += [f"{path.name}: {stray}" for stray in _drop_strays(root, root_tag)]
     return Item(root)
+
+
+def _drop_strays(block: Element, path: str) -> Iterator[str]:
+    ids: dict[str, Element] = {}
+    for child in list(block):
+        name = child.get("id")
+        shown = f"<{child.tag}>" + f" {quote(name)}" * bool(name)
+        if child.tag not in _LAYOUT[path]:
+            block.remove(child)
+            yield f"the block {shown} does not belong in <{block.tag}>, and is left out."
+        elif name and block.tag != "scenario" and ids.setdefault(name, child) is not child:
+            if _content(ids[name]) != _content(child):
+                raise InputError(f"<{block.tag}> has two different blocks with the id {quote(name)}")
+            block.remove(child)
+            yield f"the block {shown} appears twice, and is read once."
+        elif f"{path}/{child.tag}" in _LAYOUT:
+            yield from _drop_strays(child, f"{path}/{child.tag}")
+
+
+def _content(block: Element) -> list[tuple[str, dict[str, str]]]:
+    return [(element.tag, element.attrib) for element in block.iter()]

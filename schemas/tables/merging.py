@@ -89,7 +89,7 @@ def _of_periods(
     if run[-1] + 1 < len(wanted):
         across = " --missing-days hold carries it across gaps." * (run is not runs[-1])
         notes.append(f"{lacking(run[-1] + 1)}, so the forecast ends there.{across}")
-    if run[0] > 0 and at and edges[run[0]] > at:
+    if run[0] > 0 and not (at and edges[run[0]] <= at):
         notes.append(f"{lacking(0)}, so the forecast begins at {format_time(edges[run[0]])}.")
     # Across a gap, each series keeps its last value.
     last = np.maximum.accumulate(np.where(np.isnan(table), 0, np.arange(len(wanted))), axis=1)

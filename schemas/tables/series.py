@@ -13,8 +13,8 @@ from schemas.units import flow_measure, pressure_measure
 
 _PRICES = ("fuel", "electricity")
 _EXPECTED = (
-    "expected inflow:GROUP, pressure:NODE, pressure_min:NODE, pressure_max:NODE or price:ENERGY. "
-    "To read an export as it is, name its series in a --mapping file"
+    "expected inflow:GROUP, pressure:NODE, pressure_min:NODE, pressure_max:NODE or price:ENERGY; "
+    "to read an export as it is, name its series in a --mapping file"
 )
 
 
@@ -146,8 +146,10 @@ class _Finder:
         alike = [option for option in known if titles.folded(option) == titles.folded(name)]
         name = alike[0] if len(alike) == 1 else name
         flow_unit = unit or unit_elsewhere or self._mapping.units_of_measure.flow
-        if is_bare and not (name in known and flow_unit and _is_unit(flow_unit, field)):
-            raise InputError(_EXPECTED)
+        if is_bare and name not in known:
+            raise InputError(f"{unknown('series', name, known)} ({_EXPECTED})")
+        if is_bare and not (flow_unit and _is_unit(flow_unit, field)):
+            raise InputError(f"{quote(name)} has no unit of flow, so it may be any quantity ({_EXPECTED})")
         return field, name, unit, "exit" if word == "outflow" else None
 
     def _series(
@@ -195,7 +197,8 @@ def _at(place: str) -> Iterator[None]:
 
 def _matching(rows: list[Row], column: int, value: str) -> list[Row]:
     cells = {row.cells[column] for row in rows}
-    wanted = {value} if value in cells else {cell for cell in cells if titles.folded(cell) == titles.folded(value)}
+    wanted = {cell for cell in cells if titles.spaced(cell) == titles.spaced(value)}
+    wanted = wanted or {cell for cell in cells if titles.folded(cell) == titles.folded(value)}
     return [row for row in rows if row.cells[column] in wanted]
 
 

@@ -51,6 +51,11 @@ _ZONE = re.compile(r"(?<![a-z])(utc|gmt|cet/cest|mez/mesz|ces?t|mes?z)(?![a-z])(
 _LONGEST_TITLE, _LONGEST_TIME_TITLE = 300, 30
 
 
+def spaced(name: str) -> str:
+    """As it looks: without case, and with one plain space for any run of blanks."""
+    return " ".join(unicodedata.normalize("NFKC", name).replace("\0", " ").split()).casefold()
+
+
 def folded(name: str) -> str:
     return re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", name)).casefold()
 

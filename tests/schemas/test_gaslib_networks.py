@@ -125,3 +125,17 @@ def test_the_greek_table_agrees_with_gaslibs_own_scenario(reference, machine):
     assert len(scenario.inflows) == 48
     for name, (flow, _) in scenario.inflows.items():
         assert table.interpolate([table.inflows[name]], [noon]).item() == pytest.approx(flow, abs=1e-3)
+
+
+def test_a_stray_block_is_named_and_a_second_block_of_one_id_is_refused(net, machine):
+    text, stray = net.read_text(), gaslib.pipe("spur", "well", "c")
+    end = text.rindex("</")
+    net.write_text(text[:end] + stray + text[end:])
+    imported = import_gaslib(net, machine=machine())
+    assert "spur" not in imported.station.arcs
+    assert (
+        imported.assumptions[0] == "valley.net: the block <pipe> 'spur' does not belong in <network>, and is left out."
+    )
+    twice = gaslib.write_network(net.parent, stray + gaslib.pipe("spur", "well", "d"))
+    with pytest.raises(InputError, match="two different blocks with the id 'spur'"):
+        import_gaslib(twice)

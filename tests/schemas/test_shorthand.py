@@ -83,3 +83,12 @@ def test_an_editor_accepts_the_short_forms_and_still_misses_a_field():
     del data["arcs"]["tie"]["to"]
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(data, schema)
+
+
+def test_the_order_of_keys_does_not_matter_and_a_circle_of_copies_is_refused():
+    data = short()
+    data["arcs"]["hall"]["units"] = dict(reversed(data["arcs"]["hall"]["units"].items()))
+    assert Station.parse(data).operation_modes == Station.parse(short()).operation_modes
+    data["nodes"]["west"]["like"] = "east"
+    with pytest.raises(InputError, match="like: it leads to no entry that is written out"):
+        Station.parse(data)

@@ -178,6 +178,26 @@ NATIONAL_GAS = """Applicable At,Applicable For,Data Item,Value,Generated Time,Qu
 """
 
 
+def test_a_name_is_one_series_however_its_blanks_are_typed(read):
+    mapping = 'latest: Applicable At\ninflows: {south: {name: "Demand Forecast, LDZ (XX)", unit: mscm}}'
+    copied = NATIONAL_GAS.replace("Demand Forecast", "Demand\xa0forecast", 1)
+    assert read(copied, mapping, **GAS_DAYS) == read(NATIONAL_GAS, mapping, **GAS_DAYS)
+
+
+def test_an_export_with_a_column_of_units_beside_each_series(read):
+    text = "DayOfUse;HGasSLP;UnitHGasSLP;LGasSLP;UnitLGasSLP;Status\n02.03.2026;162000000;kWh;81000;MWh;final"
+    forecast = read(text, "exits: positive\ninflows: {south: [HGasSLP, LGasSLP]}", **GAS_DAYS)
+    assert (forecast.times, forecast.inflows["south"]) == ([utc(2, 5), utc(3, 5)], approx([-900, -900]))
+
+
+def test_an_unknown_point_and_a_missing_first_period_are_named(read, notes):
+    text = "time,point,value,unit\n2026-03-02T06:00Z,sooth,-5,kg/s"
+    with pytest.raises(InputError, match="line 2, column 'point': unknown series 'sooth'; did you mean 'south'"):
+        read(text)
+    read("time;inflow:south\n02.03.2026 06:00-07:00;n/a\n02.03.2026 07:00-08:00;-5", **BERLIN)
+    assert "so the forecast begins at 2026-03-02T06:00:00Z" in notes[0]
+
+
 def test_an_export_of_gas_days_with_revisions_in_standard_cubic_metres(read):
     mapping = """
         timezone: Europe/London

@@ -23,7 +23,7 @@ nodes:
   grid: {pressure_min: 35, pressure_max: 70, boundary: {inflow_max: 240, pressure: given}}
   header: {pressure_min: 30, pressure_max: 70}
   run_a: {pressure_min: 1, pressure_max: 70}     # a run may stand without pressure
-  run_b: {like: run_a}                           # `like` copies an entry above it
+  run_b: {like: run_a}                           # `like` copies another entry
   outlet: {pressure_min: 10, pressure_max: 25}
   city: {pressure_min: 10, pressure_max: 25, boundary: {inflow_min: -240}}
 

@@ -21,7 +21,7 @@ nodes:
   # `pressure: given` is for a pressure that the outside sets, as a large grid does.
   west: {pressure_min: 45, pressure_max: 80, boundary: {inflow_max: 2400, pressure: given}}
   suction: {pressure_min: 40, pressure_max: 80}
-  discharge: {like: suction}           # `like` copies an entry above it
+  discharge: {like: suction}           # `like` copies another entry
   east: {pressure_min: 40, pressure_max: 80, boundary: {inflow_min: -2400}}
 
 arcs:

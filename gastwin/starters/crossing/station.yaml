@@ -22,7 +22,7 @@ nodes:
   # `pressure: given` is for a pressure that the outside sets, as a large grid does. `position` is for drawings.
   north: {pressure_min: 50, pressure_max: 85, position: [0, 2], boundary: {inflow_max: 2000, pressure: given}}
   high: {pressure_min: 50, pressure_max: 85, position: [1, 2]}
-  south: {like: high, position: [2, 2], boundary: {inflow_min: -1500}}     # `like` copies an entry above it
+  south: {like: high, position: [2, 2], boundary: {inflow_min: -1500}}     # `like` copies another entry
   link: {pressure_min: 1, pressure_max: 85, position: [1, 1]}
   west: {pressure_min: 35, pressure_max: 65, position: [0, 0], boundary: {inflow_max: 900}}
   low: {pressure_min: 35, pressure_max: 65, position: [1, 0]}
