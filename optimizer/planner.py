@@ -1,7 +1,7 @@
 """The heart of the program: station + state + forecast + previous plan → recommendation. It does no I/O."""
 
 import contextlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from importlib import import_module
 from typing import Any
@@ -12,6 +12,7 @@ from optimizer.advice.changes import changes_since
 from optimizer.advice.controls import plan_controls
 from optimizer.advice.gap import gap_to_plan
 from optimizer.advice.hold_times import hold_times
+from optimizer.advice.holds import broken_alarms, limit_conflicts, standing_alarms, usable
 from optimizer.advice.onsets import with_onsets
 from optimizer.advice.outside import disputed, drift_alarms, mismatch_alarms
 from optimizer.advice.progress import overdue_alarms
@@ -19,20 +20,24 @@ from optimizer.advice.reasons import Reasons
 from optimizer.advice.slips import slip_alarms
 from optimizer.advice.steps import objective, plan_steps
 from optimizer.advice.units import energy_mwh, unit_points
+from optimizer.advice.wording import capital
 from optimizer.check import Verdict, check_plan
 from optimizer.clock import Clock, NoPlanError
 from optimizer.estimation import estimate_state
 from optimizer.methods.allowance import with_noise_allowance
+from optimizer.methods.holding import BlockedError, obeying, within_limits
 from optimizer.methods.solving import Solve, Solved, Solving
 from optimizer.methods.warm_start import same_demand, search_key, warm_start
 from optimizer.options import PlanOptions
 from optimizer.problem.building import problem_from
+from optimizer.problem.holds import Hold, holds_for
 from optimizer.problem.problem import Problem
+from optimizer.problem.unit_times import History, Wait, listed
 from optimizer.procedures.switches import settings_at
 from optimizer.station.network import network_of
 from optimizer.station.running import runs_in
 from optimizer.station.snapshots import snapshot_of
-from schemas.directive import Directive, standing
+from schemas.directive import Directive, latest, standing
 from schemas.errors import InputError
 from schemas.forecast import Forecast
 from schemas.recommendation import Alarm, AlarmCode, BasedOn, Recommendation, SolverReport
@@ -40,6 +45,7 @@ from schemas.state import State
 from schemas.station import Station
 
 _UNSURE = (AlarmCode.STATE_INCOMPLETE, AlarmCode.STATE_INCONSISTENT, AlarmCode.STATE_IMPLAUSIBLE)
+_NO_STATE = "With it, no state is within the flow limits and the compressors' ranges."
 
 
 def plan(
@@ -65,7 +71,10 @@ def plan(
     try:
         recommendation = planning.solved_with(method)
     except NoPlanError as error:
-        recommendation = planning.blank.without_plan(str(error))
+        conflicts = (
+            limit_conflicts(error.directives, f"{capital(str(error))}.") if isinstance(error, BlockedError) else ()
+        )
+        recommendation = planning.blank.without_plan(str(error)).with_alarms(*conflicts)
     stages = {name: round(seconds, 6) for name, seconds in clock.stages.items()}
     timing = {
         "seconds": round(clock.elapsed, 6),
@@ -77,8 +86,17 @@ def plan(
     return with_onsets(recommendation, previous).model_copy(update={"solver": solver})
 
 
-def check(station: Station, state: State, forecast: Forecast, recommendation: Recommendation) -> Verdict:
-    """Check a finished plan against the inputs it was made from."""
+def check(
+    station: Station,
+    state: State,
+    forecast: Forecast,
+    recommendation: Recommendation,
+    *,
+    directives: Iterable[Directive] = (),
+) -> Verdict:
+    """Check a finished plan against the inputs it was made from: its own directives, and any that are given."""
+    in_force = standing([*recommendation.directives, *directives], state.time)
+    recommendation = recommendation.model_copy(update={"directives": usable(station, in_force)[0]})
     state, forecast = state.for_station(station), forecast.for_station(station)
     # Where the positions fit several modes, the plan says which one it took. It also has the gas inside pipelines.
     estimate = estimate_state(station, state, forecast, recommendation, divided=recommendation.rules.pipelines)
@@ -105,14 +123,18 @@ class _Planning:
         estimate = estimate_state(station, measured, forecast, previous, divided=self._refined)
         self._state, self._initial, self._positions = estimate.state, estimate.point, estimate.positions
         state = self._state
+        self._network = network = network_of(station).divided if self._refined else network_of(station)
+        reported = settings_at(network, self._initial) | estimate.positions.astray
+        self._history = history = History.of(station, state, estimate.positions.astray, previous)
+        self._directives, unusable = usable(station, directives)
+        self._holds = holds_for(network, self._directives, history, self._initial.mode, reported)
         self._problem = problem = self._problem_with()
         shown = problem.published()
-        key = search_key(shown, state, forecast, previous, options)
+        key = search_key(shown, forecast, self._holds, previous, options)
         self._warm = warm_start(problem, previous, key, options)
         current = snapshot_of(problem.linearisation, problem.initial, state.time)
         errors = disputed(shown, forecast, previous)
         gap, gap_alarms = gap_to_plan(problem.network, current, previous, explained=errors)
-        reported = settings_at(problem.network, problem.initial) | estimate.positions.astray
         doubts = [*estimate.alarms, *slip_alarms(station, measured, forecast, reported)]
         found = [*alarms.state_alarms(station, state, forecast), *emergencies.trend_alarms(problem, previous)]
         # What the meters do not determine is no ground for a critical alarm.
@@ -133,13 +155,17 @@ class _Planning:
             transition=problem.transition,
             outages=forecast.outages_within(state.time, shown.times[-1]),
             tripped_units=state.tripped_units,
-            directives=directives,
+            directives=latest([*directives, *self._directives]),
+            unit_changes=listed(history.changes),
+            warming_units=listed(history.warming),
             rules=problem.rules,
             hold_times=hold_times(shown, state),
             gap=gap,
             alarms=[
                 *found,
                 *doubts,
+                *unusable,
+                *standing_alarms(self._holds, network.mode_ids[self._initial.mode], reported, history),
                 *alarms.transition_alarms(problem, state),
                 *alarms.forecast_alarms(forecast, state.time, shown.times[-1]),
                 *alarms.imbalance_alarms(shown),
@@ -150,15 +176,15 @@ class _Planning:
         )
 
     def _problem_with(self, more_times: Iterable[datetime] = ()) -> Problem:
-        network = network_of(self._station).divided if self._refined else network_of(self._station)
-        inputs = self._initial, self._state, self._forecast, self._options.horizon, self._previous
-        return with_noise_allowance(problem_from(network, *inputs, refined=self._refined, more_times=more_times))
+        inputs = self._initial, self._state, self._forecast, self._options.horizon, self._previous, self._history
+        problem = problem_from(self._network, *inputs, refined=self._refined, holds=self._holds, more_times=more_times)
+        return with_noise_allowance(problem)
 
     def solved_with(self, method: Solve) -> Recommendation:
         """Without an element that does not answer, unless nothing else would help."""
         if held := self._unresponsive:
             with contextlib.suppress(NoPlanError):
-                planned = self._solved(method, self._problem.on(self._problem.network.restricted(held=held)))
+                planned = self._solved(method, self._problem.on(self._network.restricted(held=held)))
                 if planned.actions or not self._emergency:
                     planned = planned.model_copy(update={"unresponsive": held})
                     return planned.with_alarms(*emergencies.unresponsive_alarms(held, self._state.time))
@@ -166,11 +192,25 @@ class _Planning:
 
     def _solved(self, method: Solve, problem: Problem) -> Recommendation:
         solving = Solving(method, self._warm, self._clock, knows_transitions=self._options.method != "full")
-        solved = solving.safely(problem, self._problem_with) if self._refined else solving.linear(problem)
+
+        def solve(holds: Sequence[Hold]) -> Solved:
+            if not self._refined:
+                return solving.linear(obeying(problem, holds))
+            return solving.safely(obeying(problem, holds), lambda times: obeying(self._problem_with(times), holds))
+
+        # A unit in danger need not finish its minimum run.
+        endangered = self._emergency.element if self._emergency else None
+        holds = [
+            hold for hold in self._holds if not (isinstance(hold.cause, Wait) and hold.cause.unit[0] == endangered)
+        ]
+        solved, conflicting = within_limits(solve, holds)
         with self._clock.stage("explain"):
             planned = self._explained(solved)
+            relaxed = (alarm.message for alarm in planned.alarms if alarm.code == AlarmCode.PRESSURE_LIMIT_RELAXED)
+            planned = planned.with_alarms(*limit_conflicts(conflicting, next(relaxed, _NO_STATE)))
         with self._clock.stage("check"):
-            verdict = check_plan(self._station, self._state, self._forecast, planned, self._positions.astray)
+            checked = planned.model_copy(update={"directives": self._directives})
+            verdict = check_plan(self._station, self._state, self._forecast, checked, self._positions.astray)
             return _checked(planned, verdict)
 
     def _explained(self, solved: Solved) -> Recommendation:
@@ -179,13 +219,15 @@ class _Planning:
         solution, runs = result.solution[: problem.steps], solved.runs
         if problem.steps < solved.problem.steps or (runs is None and problem.costs.charges):
             runs = list(runs_in(problem.network, solution))
+        same = previous and previous.directives == self.blank.directives
         same_as = (
             previous
-            if result.unchanged or (result.is_published and previous and same_demand(problem, previous))
+            if result.unchanged or (result.is_published and previous and same and same_demand(problem, previous))
             else None
         )
-        reasons = Reasons(solved.problem, result.solution, result.basis, state, self._forecast, same_as)
-        advice, units = Actions(problem, solution, reasons, self._positions), unit_points(problem, runs or [])
+        reasons = Reasons(solved.problem, result.solution, result.basis, same_as)
+        advice = Actions(problem, solution, reasons, self._positions, self._history)
+        units = unit_points(problem, runs or [])
         actions = advice.planned(previous, self._emergency)
         unit = problem.costs.unit
         solver = {
@@ -202,13 +244,14 @@ class _Planning:
             "controls": plan_controls(problem, solution.point(0), previous),
             "actions": actions,
             "changes": changes_since(previous, actions, state.time),
-            "energy_mwh": None if runs is None else energy_mwh(problem, units),
+            "energy_mwh": None if runs is None else energy_mwh(problem, solution.choices.modes, units),
             "solver": self.blank.solver.model_copy(update=solver),
         }
         return self.blank.model_copy(update=fields).with_alarms(
             *advice.alarms,
             *overdue_alarms(actions, state.time),
             *alarms.limit_alarms(problem, solution),
+            *broken_alarms(problem, solution, self._holds),
             *drift_alarms(problem, solution),
             *alarms.demand_alarms(problem, solution),
             *alarms.time_limit_alarms(self._clock.timed_out, result.rough),

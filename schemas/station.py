@@ -261,6 +261,11 @@ class Station(Document):
         moves = (self.switched_elements[name].switch_time_s for name in self.moved_elements(from_mode, to_mode))
         return max([self.transition_times.default_s, *moves])
 
+    def warm_up_seconds(self, from_mode: str, to_mode: str) -> float:
+        """Of the slowest unit that the switch starts."""
+        starting = set(self.running_units(to_mode)) - set(self.running_units(from_mode))
+        return max([0, *(self.compressor_stations[name].units[unit].warm_up_s for name, unit in starting)])
+
     def running_units(self, mode: str) -> list[tuple[str, str]]:
         """(compressor station, unit) for each unit that runs in this mode."""
         setting = self.operation_modes[mode].setting

@@ -12,6 +12,7 @@ from optimizer.advice.reasons import Reasons
 from optimizer.advice.wording import clock_time, headline
 from optimizer.estimation.positions import Positions
 from optimizer.problem.problem import Problem
+from optimizer.problem.unit_times import History
 from optimizer.procedures.headers import Settings
 from optimizer.procedures.switches import order_at, settings_at
 from optimizer.station.solution import Solution
@@ -20,9 +21,11 @@ from schemas.state import UnitId
 
 
 class Actions:
-    def __init__(self, problem: Problem, solution: Solution, reasons: Reasons, positions: Positions) -> None:
+    def __init__(
+        self, problem: Problem, solution: Solution, reasons: Reasons, positions: Positions, history: History
+    ) -> None:
         self._problem, self._solution, self._reasons, self._positions = problem, solution, reasons, positions
-        self._station = problem.network.station
+        self._station, self._warming = problem.network.station, history.warming
         self._reported = settings_at(problem.network, problem.initial) | positions.astray
         self.alarms: list[Alarm] = []
 
@@ -32,12 +35,15 @@ class Actions:
         if not actions:
             return []
         first = with_progress(actions[0], self._reported, previous, problem.now)
+        if first.overdue_since and problem.now <= actions[0].start_time + self._warm_up(first.start_units):
+            # No position shows that a warm-up has begun.
+            first = actions[0] if actions[0].start_time < problem.now else first
         if emergency and not first.under_way and first.start_time <= problem.now + AT_ONCE:
             first = begun_now(first, problem.now)
-            if emergency.code != AlarmCode.UNIT_TRIPPED:
+            if emergency.code != AlarmCode.UNIT_TRIPPED and not (first.reason and first.reason.directive):
                 reason = Reason(kind="limits", message=emergency.message, element=emergency.element, time=problem.now)
                 first = first.model_copy(update={"reason": reason})
-        return sorted([first, *actions[1:]], key=lambda action: action.start_time)
+        return sorted([first, *actions[1:]], key=lambda action: action.start_time + self._warm_up(action.start_units))
 
     def _all(self) -> Iterator[Action]:
         problem, choices, start = self._problem, self._solution.choices, self._problem.initial
@@ -47,7 +53,7 @@ class Actions:
         astray_until = None
         if self._positions.astray:
             # A switch that is nearly due is made straight from where the plant stands.
-            near = [step for step in switches if self._start(step) <= AT_ONCE]
+            near = [step for step in switches if self._start(step) - self._lead(step) <= AT_ONCE]
             switches.setdefault(astray_until := min(near, default=0), start.mode)
         for step in sorted(regulating | switches.keys()):
             folded = step in switches or step < (astray_until or 0)
@@ -63,6 +69,15 @@ class Actions:
         duration = problem.durations.between(int(problem.before(modes)[step]), int(modes[step]))
         return timedelta(seconds=float(problem.timing.start(step, duration)))
 
+    def _lead(self, step: int) -> timedelta:
+        modes, names = self._solution.choices.modes, self._problem.network.mode_ids
+        source = names[self._problem.before(modes)[step]]
+        return timedelta(seconds=self._station.warm_up_seconds(source, names[modes[step]]))
+
+    def _warm_up(self, units: list[UnitId]) -> timedelta:
+        stations = self._station.compressor_stations
+        return timedelta(seconds=max([0, *(stations[u.compressor_station].units[u.unit].warm_up_s for u in units)]))
+
     def _settings(self, step: int) -> dict[str, str]:
         return settings_at(self._problem.network, self._solution.point(step) if step >= 0 else self._problem.initial)
 
@@ -73,21 +88,28 @@ class Actions:
         moves = [move for move in _moves(before, after) if move.element in station.switched_elements]
         start, seconds = problem.now + self._start(step), station.transition_seconds(names[source], names[target])
         under_way = step == problem.timing.committed_step
+        running, then_running = self._running(before), self._running(after)
+        starting = [unit for unit in then_running if unit not in running]
+        warm_up = self._warm_up(starting)
+        begun = [since for u in starting if (since := self._warming.get((u.compressor_station, u.unit)))]
         if under_way and problem.transition:
             start = problem.transition.started_at
+            warm = start + warm_up
         elif from_reported:
             start, seconds = problem.now, max([0, *(station.switched_elements[m.element].switch_time_s for m in moves)])
-        running, then_running = self._running(before), self._running(after)
+            warm = max(min(begun, default=start) + warm_up, start)
+        else:
+            warm, start = start, min(begun, default=max(start - warm_up, problem.now))
         left = self._positions.leaving if from_reported and source == target else None
         return self._with_procedure(
             step,
             before if from_reported else None,
             kind="mode_change",
             start_time=start,
-            end_time=start + timedelta(seconds=seconds),
+            end_time=warm + timedelta(seconds=seconds),
             from_mode=left or names[source],
             elements=moves,
-            start_units=[unit for unit in then_running if unit not in running],
+            start_units=starting,
             stop_units=[unit for unit in running if unit not in then_running],
             under_way=under_way,
             reason=self._astray() if source == target else self._reasons.for_mode_change(step, source),

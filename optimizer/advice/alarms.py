@@ -10,6 +10,7 @@ from optimizer.advice.wording import clock_time
 from optimizer.methods.phases import runs
 from optimizer.problem.problem import Problem
 from optimizer.problem.transitions import transition_span
+from optimizer.station.excess import excesses
 from optimizer.station.solution import Solution
 from optimizer.station.tolerances import NOISE_SIGMAS, allowed_flow_gap
 from schemas.base import format_time
@@ -86,7 +87,11 @@ def transition_alarms(problem: Problem, state: State) -> Iterator[Alarm]:
     end = transition_span(problem.network.station, transition)[1]
     still_in_old_mode = state.operation_mode == transition.from_mode != transition.to_mode
     if still_in_old_mode and problem.timing.committed_step < 0:
-        cause = f"should have ended at {clock_time(end)}" if end <= state.time else "leads to a unit that is out"
+        cause = (
+            f"should have ended at {clock_time(end)}"
+            if end <= state.time
+            else "leads to a unit that is out, or against a directive"
+        )
         message = f"The {switch} {cause}. The plan starts from {transition.from_mode}."
         yield Alarm(code=AlarmCode.TRANSITION_FAILED, severity="warning", message=message, time=transition.started_at)
     elif still_in_old_mode and state.transition is None:
@@ -111,7 +116,7 @@ def demand_alarms(problem: Problem, solution: Solution) -> Iterator[Alarm]:
             yield Alarm(
                 code=AlarmCode.UNMET_PRESSURE if misses.is_pressure(column) else AlarmCode.UNMET_FLOW,
                 severity="warning",
-                message=f"Demand is not met {_period(problem, run)}: at worst, {misses.describe(worst, column)}.",
+                message=f"Demand is not met {period(problem, run)}: at worst, {misses.describe(worst, column)}.",
                 time=problem.times[run.start],
                 until=problem.times[run.stop - 1],
                 element=misses.element(column),
@@ -124,7 +129,7 @@ def imbalance_alarms(problem: Problem) -> Iterator[Alarm]:
     if len(steps := np.flatnonzero(np.abs(imbalance) > allowed_flow_gap(problem.network, leaving))):
         worst = float(imbalance[np.abs(imbalance).argmax()])
         message = (
-            f"The nominations do not balance {_period(problem, slice(steps[0], steps[-1] + 1))}: at worst, "
+            f"The nominations do not balance {period(problem, slice(steps[0], steps[-1] + 1))}: at worst, "
             f"{abs(worst):.0f} × 1000 m³/h {'more' if worst > 0 else 'less'} enters than leaves. "
             "The station has no pipeline to store gas, so the plan serves the exits and the entries follow."
         )
@@ -153,16 +158,12 @@ def solver_alarms(after_failure: bool) -> Iterator[Alarm]:
 
 def limit_alarms(problem: Problem, solution: Solution) -> Iterator[Alarm]:
     """Pressure limits that had to give way."""
-    network, pressure = problem.network, solution.pressure
-    highest = np.tile(network.pressure_max, (problem.steps, 1))
-    exit_limits = np.where(network.exits[solution.choices.directions], network.exit_pressure_max, np.inf)
-    highest[:, network.boundary_nodes] = np.minimum(highest[:, network.boundary_nodes], exit_limits)
-    ratings = np.array([element.rating for element in network.elements], dtype=float)
-    across = np.abs(pressure[:, network.tail] - pressure[:, network.head])
+    network = problem.network
+    above, below, across = excesses(network, solution)
     for names, excess, words in (
-        (network.node_ids, pressure - highest, "The pressure at {} stays above its limit"),
-        (network.node_ids, network.pressure_min - pressure, "The pressure at {} stays below its limit"),
-        (network.arc_ids, across - ratings, "The pressure across {} stays above its rating"),
+        (network.node_ids, above, "The pressure at {} stays above its limit"),
+        (network.node_ids, below, "The pressure at {} stays below its limit"),
+        (network.arc_ids, across, "The pressure across {} stays above its rating"),
     ):
         for column in np.flatnonzero((excess > _NOTICEABLE_EXCESS_BAR).any(axis=0)).tolist():
             yield from _relaxed(problem, names[column], excess[:, column], words.format(names[column]))
@@ -176,7 +177,7 @@ def _relaxed(problem: Problem, element: str, excess: Array, words: str) -> Itera
         yield Alarm(
             code=AlarmCode.PRESSURE_LIMIT_RELAXED,
             severity="warning" if is_noise else "critical",
-            message=f"{words} {_period(problem, run)}, by up to {amount:.3g} bar. {remark}",
+            message=f"{words} {period(problem, run)}, by up to {amount:.3g} bar. {remark}",
             time=problem.times[run.start],
             until=problem.times[run.stop - 1],
             element=element,
@@ -184,6 +185,6 @@ def _relaxed(problem: Problem, element: str, excess: Array, words: str) -> Itera
         )
 
 
-def _period(problem: Problem, run: slice) -> str:
+def period(problem: Problem, run: slice) -> str:
     first, last = (clock_time(problem.times[step], problem.now) for step in (run.start, run.stop - 1))
     return f"at {first}" if first == last else f"from {first} to {last}"

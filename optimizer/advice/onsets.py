@@ -9,7 +9,7 @@ def with_onsets(plan: Recommendation, previous: Recommendation | None) -> Recomm
     earlier = {alarm.id: alarm.since for alarm in previous.alarms} if previous else {}
     alarms, seen = [], Counter[str]()
     for alarm in plan.alarms:
-        name = ":".join(filter(None, [alarm.code, alarm.element]))
+        name = ":".join(filter(None, [alarm.code, alarm.element, alarm.directive]))
         seen[name] += 1
         name += f"#{seen[name]}" * (seen[name] > 1)
         alarms.append(alarm.model_copy(update={"id": name, "since": earlier.get(name) or plan.based_on.state_time}))

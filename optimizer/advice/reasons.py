@@ -2,22 +2,27 @@
 
 from dataclasses import replace
 from datetime import datetime
+from typing import Literal
 
 import numpy as np
 
+from optimizer.advice.holds import absence_words
 from optimizer.advice.misses import Misses
 from optimizer.advice.staying import Course, Staying, sampled
-from optimizer.advice.wording import clock_time
+from optimizer.advice.wording import capital, clock_time
 from optimizer.lp.basis import Basis
 from optimizer.lp.region import Region, bits_of
+from optimizer.problem.availability import Absence
 from optimizer.problem.problem import Problem
+from optimizer.problem.unit_times import Wait
 from optimizer.procedures.headers import Headers, LineUp
 from optimizer.procedures.switches import settings_at
+from optimizer.station.network import Indices
 from optimizer.station.solution import Point, Solution
 from schemas.arcs import CLOSED
-from schemas.forecast import Forecast
+from schemas.directive import Directive
+from schemas.forecast import Outage
 from schemas.recommendation import Reason, Recommendation
-from schemas.state import State
 
 # Looking at every step of a fine grid would take longer than the plan.
 _MOST_STEPS_TRIED = 8
@@ -25,18 +30,12 @@ _MOST_STEPS_TRIED = 8
 
 class Reasons:
     def __init__(
-        self,
-        problem: Problem,
-        solution: Solution,
-        basis: Basis | None,
-        state: State,
-        forecast: Forecast,
-        same_as: Recommendation | None,
+        self, problem: Problem, solution: Solution, basis: Basis | None, same_as: Recommendation | None
     ) -> None:
         """The reasons of `same_as` are kept: it is an earlier plan with these choices, and all but these inputs."""
         earlier = [action for action in same_as.actions if action.start_time > problem.now] if same_as else []
         self._known = {(action.kind, action.switch_time): action.reason for action in earlier}
-        self._problem, self._solution, self._state, self._forecast = problem, solution, state, forecast
+        self._problem, self._solution = problem, solution
         self._planned = Misses.of(problem.network, solution, problem.demand).severity
         self._staying = Staying(problem, solution, basis)
 
@@ -47,10 +46,10 @@ class Reasons:
             return Reason(kind="under_way", message=f"The transition began at {self._clock(started)}.", time=started)
         if known := self._known.get(("mode_change", problem.times[step])):
             return known
-        outage = self._outage(step, source)
-        if not problem.available[step, source]:
+        outage = self._forcing(step, source, self._before(step).settings, of_modes=True)
+        if not (problem.available[step, source] and self._may_stay(step)):
             return outage or Reason(kind="limits", message=f"{name} needs an element that does not answer.")
-        region = Region.open(problem.network, np.array([source]))
+        region = Region.allowed(problem, np.array([source]), step)
         stop = next(iter(np.flatnonzero(~problem.available[step:, source]) + step), problem.steps)
         course = self._staying.course(stretch := slice(step, int(stop)), region)
         phase = slice(step, min(stretch.stop, self._next_switch(step)))
@@ -69,8 +68,11 @@ class Reasons:
             return known
         network, choices = self._problem.network, self._solution.choices
         region = Region.open(network, choices.modes[step : step + 1])
-        count = len(network.regulators)
-        region.settings[0, :count] &= bits_of(self._before(step).settings[:count])
+        count, before = len(network.regulators), self._before(step).settings
+        region.settings[0, :count] &= bits_of(before[:count])
+        forced = self._forcing(step, int(choices.modes[step]), before, of_modes=False)
+        if forced and not self._may_stay(step):
+            return forced
         if not region.settings.all():
             return Reason(kind="limits", message=f"Mode {network.mode_ids[choices.modes[step]]} requires it.")
         course = self._staying.course(phase := slice(step, self._next_switch(step)), region)
@@ -78,6 +80,7 @@ class Reasons:
         return (
             self._overpressure(kept, step, "Leaving the regulators as they are")
             or self._miss(course, phase, "Leaving the regulators as they are", tries=2)
+            or forced
             or self._energy_saving(course, phase, "leaving the regulators as they are", tries=2)
             or self._small_miss(course, step)
         )
@@ -93,20 +96,40 @@ class Reasons:
     def _before(self, step: int) -> Point:
         return self._solution.point(step - 1) if step else self._problem.initial
 
-    def _outage(self, step: int, mode: int) -> Reason | None:
-        network = self._problem.network
-        running = network.station.running_units(network.mode_ids[mode])
-        for tripped in self._state.tripped_units:
-            if (tripped.compressor_station, tripped.unit) in running:
-                message = f"Unit {tripped.unit} of {tripped.compressor_station} has tripped."
-                return Reason(kind="trip", message=message, element=tripped.compressor_station, time=self._state.time)
-        for outage in sorted(self._forecast.outages, key=lambda outage: outage.from_time):
-            ahead = outage.until > self._problem.times[step] and outage.from_time <= self._problem.times[-1]
-            if ahead and (outage.compressor_station, outage.unit) in running:
-                period = f"from {self._clock(outage.from_time)} until {self._clock(outage.until)}"
-                message = f"Unit {outage.unit} of {outage.compressor_station} is out {period}."
-                return Reason(kind="outage", message=message, element=outage.compressor_station, time=outage.from_time)
-        return None
+    def _may_stay(self, step: int) -> bool:
+        """Whether the holds allow the regulators' settings of the step before."""
+        return bool((bits_of(self._before(step).settings) & self._problem.held[step]).all())
+
+    def _forcing(self, step: int, mode: int, settings: Indices, *, of_modes: bool) -> Reason | None:
+        """The first thing from this step on that rules the line-up out: a unit's absence, or a directive."""
+        problem, found = self._problem, list[tuple[float, Reason]]()
+        now, end = problem.timing.seconds[step], (problem.times[-1 - problem.tail] - problem.now).total_seconds()
+        for absence in problem.absences if of_modes else ():
+            if absence.end > now and problem.network.mode_units[mode, absence.unit]:
+                found.append((absence.start, self._absent(absence)))
+        chosen = self._solution.choices.settings[step]
+        for hold in problem.holds:
+            frees = ~(hold.settings >> settings) & hold.settings >> chosen & 1
+            against = frees.any() or (of_modes and not hold.modes[mode])
+            if isinstance(directive := hold.cause, Directive) and against and hold.end > now and hold.start <= end:
+                found.append((hold.start, self._directed(directive)))
+        return min(found, key=lambda pair: max(pair[0], now))[1] if found else None
+
+    def _absent(self, absence: Absence) -> Reason:
+        cause, element = absence.cause, self._problem.network.unit_ids[absence.unit][0]
+        message = f"{capital(absence_words(self._problem, absence))}."
+        if isinstance(cause, Outage):
+            return Reason(kind="outage", message=message, element=element, time=cause.from_time)
+        kind: Literal["limits", "trip"] = "limits" if isinstance(cause, Wait) else "trip"
+        return Reason(kind=kind, message=message, element=element, time=self._problem.now)
+
+    def _directed(self, directive: Directive) -> Reason:
+        start = max(directive.from_time or self._problem.now, self._problem.now)
+        period = f" from {self._clock(start)}" * (start > self._problem.now)
+        period += f" until {self._clock(directive.until)}" if directive.until else ""
+        message = f"Directive {directive.id} says that {directive.rule}{period}."
+        element = directive.compressor_station or directive.element
+        return Reason(kind="directive", message=message, element=element, time=start, directive=directive.id)
 
     def _overpressure(self, kept: Point, step: int, staying: str) -> Reason | None:
         """A limit comes before the demand that would have to give way to it."""

@@ -3,7 +3,9 @@
 import numpy as np
 
 from optimizer.compressors.curves import surge_margin
+from optimizer.problem.costs import idling
 from optimizer.problem.problem import Problem
+from optimizer.station.network import Indices
 from optimizer.station.running import Run
 from schemas.recommendation import UnitPoint
 
@@ -18,6 +20,7 @@ def unit_points(problem: Problem, runs: list[Run]) -> list[list[UnitPoint]]:
                 "inlet_pressure": inlet.round(6),
                 "outlet_pressure": outlet.round(6),
                 "flow": flow.round(5),
+                "recycled_flow": duty.recycled.round(3),
                 "volumetric_flow_m3_per_s": duty.volumetric_flow.round(5),
                 "pressure_ratio": duty.pressure_ratio.round(5),
                 "speed_per_min": np.full(len(flow), None) if duty.speed is None else duty.speed.round(1),
@@ -33,6 +36,8 @@ def unit_points(problem: Problem, runs: list[Run]) -> list[list[UnitPoint]]:
     return by_step
 
 
-def energy_mwh(problem: Problem, by_step: list[list[UnitPoint]]) -> float:
+def energy_mwh(problem: Problem, modes: Indices, by_step: list[list[UnitPoint]]) -> float:
     """Shaft energy. Like slack, a step's power counts for the hours that end at it."""
-    return round(float(problem.hours @ [sum(unit.power_kw for unit in units) for units in by_step]) / 1000, 3)
+    on_load = problem.hours @ [sum(unit.power_kw for unit in units) for units in by_step] / 1000
+    idle = idling.changes(problem.network, problem.initial.mode, modes) * problem.network.cached(idling.shaft_mwh)
+    return round(float(on_load + idle.sum()), 3)

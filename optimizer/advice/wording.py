@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 from schemas.arcs import ACTIVE, BYPASS, CLOSED, OPEN
+from schemas.directive import Directive
 from schemas.recommendation import Action, Move
 
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -19,6 +20,18 @@ def clock_time(time: datetime, now: datetime | None = None) -> str:
     time = time.astimezone(UTC)
     day = f"{_WEEKDAYS[time.weekday()]} " if now and abs(time - now) >= _NEARLY_A_DAY else ""
     return day + time.strftime("%H:%M:%S UTC" if time.second else "%H:%M UTC")
+
+
+def named(directive: Directive) -> str:
+    return f"directive {directive.id} ({directive.rule})"
+
+
+def unit_name(unit: tuple[str, str]) -> str:
+    return f"unit {unit[1]} of {unit[0]}"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def headline(action: Action) -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from optimizer.check.costs import check_costs, derive_costs
 from optimizer.check.demand import check_held_pressures
+from optimizer.check.directives import check_directives
 from optimizer.check.hydraulics import check_hydraulics
 from optimizer.check.limits import check_limits
 from optimizer.check.machines import check_machines
@@ -11,6 +12,7 @@ from optimizer.check.outside import check_outside
 from optimizer.check.procedures import check_procedures
 from optimizer.check.schedule import check_schedule
 from optimizer.check.table import PlanTable, Violation, check_structure
+from optimizer.check.unit_times import check_unit_times
 from schemas.forecast import Forecast
 from schemas.recommendation import Recommendation
 from schemas.state import State
@@ -46,6 +48,8 @@ def check_plan(
         *check_outside(table, forecast),
         *check_machines(table),
         *check_schedule(table, forecast),
+        *check_unit_times(table, astray or {}),
+        *check_directives(table),
         *check_procedures(table, astray or {}),
         *check_costs(table, costs),
     ]

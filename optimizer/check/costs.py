@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from optimizer.check.demand import missed_flow, missed_pressure
+from optimizer.check.machines import idle_energy
 from optimizer.check.table import PlanTable, Violation
 from schemas.arcs import ACTIVE, BYPASS, CLOSED
 from schemas.forecast import Forecast
@@ -63,7 +64,10 @@ def _energy_cost(table: PlanTable, forecast: Forecast) -> float:
                 )
                 if unit and unit.electric == electric:
                     kilowatts[index] += point.power_kw * unit.bought_per_shaft_energy
-        cost += float((prices * kilowatts / 1000) @ table.hours)
+        bought = kilowatts * table.hours
+        for index, unit, kilowatt_hours in idle_energy(table):
+            bought[index] += kilowatt_hours * unit.bought_per_shaft_energy * (unit.electric == electric)
+        cost += float((prices * bought).sum() / 1000)
     return cost
 
 

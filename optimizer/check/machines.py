@@ -2,13 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from optimizer.check.limits import machine_points
 from optimizer.check.table import FLOW_TOLERANCE, NONLINEAR_TOLERANCE, PRESSURE_TOLERANCE, PlanTable, Violation
 from optimizer.compressors.curves import unit_duty
+from schemas.machines import CompressorUnit
 from schemas.recommendation import UnitPoint
+from schemas.units import SECONDS_PER_HOUR
 
 _POWER_TOLERANCE_KW = 1.0
 
@@ -40,7 +43,7 @@ def check_machines(table: PlanTable) -> Iterator[Violation]:
             if not _adds_up(units, inlet, outlet, flow):
                 yield Violation("units", "their pressures and flows do not add up", name, table.times[index])
 
-    energy = 0.0
+    energy = sum(kilowatt_hours for *_, kilowatt_hours in idle_energy(table)) / 1000
     for (name, unit_name), reported in by_unit.items():
         steps, label = list(reported), f"{name}/{unit_name}"
         inlet, outlet, flow, power = np.array(
@@ -57,6 +60,18 @@ def check_machines(table: PlanTable) -> Iterator[Violation]:
         energy += duty.power @ table.hours[steps] / 1000
     if table.plan.energy_mwh is None or abs(table.plan.energy_mwh - energy) > 0.01 + 1e-4 * energy:
         yield Violation("units", f"energy_mwh should be {energy:.3f}")
+
+
+def idle_energy(table: PlanTable) -> Iterator[tuple[int, CompressorUnit, float]]:
+    """Each start and stop, with its step and the shaft energy in kWh of its warm-up or cool-down."""
+    station = table.station
+    modes = [table.state.operation_mode or "", *(step.operation_mode for step in table.plan.steps)]
+    for index, (before, after) in enumerate(pairwise(modes)):
+        running = set(station.running_units(after)) if before != after else set()
+        for name, unit_name in sorted(running ^ set(station.running_units(before))) if before != after else ():
+            unit = station.compressor_stations[name].units[unit_name]
+            seconds = unit.warm_up_s if (name, unit_name) in running else unit.cool_down_s
+            yield index, unit, unit.idle_power_share * unit.max_power_kw * seconds / SECONDS_PER_HOUR
 
 
 def _adds_up(stages: list[list[UnitPoint]], inlet: float, outlet: float, flow: float) -> bool:

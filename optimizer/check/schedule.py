@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from itertools import pairwise
 
+from optimizer.check.directives import allows_mode
 from optimizer.check.table import PlanTable, Violation
+from optimizer.check.unit_times import rested_at
 from schemas.base import format_time
 from schemas.forecast import Forecast
 
@@ -19,10 +21,12 @@ def check_schedule(table: PlanTable, forecast: Forecast) -> Iterator[Violation]:
 
 
 def _units_out(table: PlanTable, forecast: Forecast, mode: str, index: int) -> list[str]:
-    time, following = table.times[index], table.times[index + 1 : index + 2]
     out = {(unit.compressor_station, unit.unit) for unit in table.state.tripped_units}
     for outage in forecast.outages:
-        if outage.until > time and (outage.from_time < following[0] if following else outage.from_time <= time):
+        unit = table.station.compressor_stations[outage.compressor_station].units[outage.unit]
+        cooling, warming = timedelta(seconds=unit.cool_down_s), timedelta(seconds=unit.warm_up_s)
+        # A period may end in the year 9999.
+        if table.overlaps(index, outage.from_time - cooling, min(outage.until, table.times[-1] + _SLACK) + warming):
             out.add((outage.compressor_station, outage.unit))
     return ["/".join(unit) for unit in table.station.running_units(mode) if unit in out] if out else []
 
@@ -35,9 +39,15 @@ def _check_transitions(table: PlanTable, forecast: Forecast) -> Iterator[Violati
     free_from = now
     if fact := table.state.transition or table.plan.transition:
         duration = timedelta(seconds=station.transition_seconds(fact.from_mode, fact.to_mode))
-        free_from = max(now, fact.started_at + duration)
-        due = _due_step(table, forecast, fact.from_mode, fact.started_at + duration / 2)
-        under_way = free_from > now and modes[0] == fact.from_mode != fact.to_mode
+        warm = fact.started_at + timedelta(seconds=station.warm_up_seconds(fact.from_mode, fact.to_mode))
+        free_from, midpoint = max(now, warm + duration), warm + duration / 2
+        due = _due_step(table, forecast, fact.from_mode, midpoint)
+        locked_out = any(
+            d.holds_at(max(midpoint, now))
+            and allows_mode(table, d, fact.from_mode) > allows_mode(table, d, fact.to_mode)
+            for d in table.plan.directives
+        )
+        under_way = free_from > now and modes[0] == fact.from_mode != fact.to_mode and not locked_out
         if under_way and due is not None and not _units_out(table, forecast, fact.to_mode, due):
             if switches[:1] != [(due, fact.from_mode, fact.to_mode)]:
                 message = f"the plan drops the switch to {fact.to_mode!r}, which is under way"
@@ -53,9 +63,17 @@ def _check_transitions(table: PlanTable, forecast: Forecast) -> Iterator[Violati
                 f"the switch from {source!r} to {target!r} would have to start at {format_time(start)}, "
                 f"but cannot start before {format_time(free_from)}"
             )
-            forced = number == 0 and bool(_units_out(table, forecast, source, index))
+            forced = number == 0 and (bool(_units_out(table, forecast, source, index)) or _rests(table, source))
             yield Violation("transition time", message, time=table.times[index], declared=forced)
         free_from = max(start, now) + duration
+
+
+def _rests(table: PlanTable, mode: str) -> bool:
+    stations = table.station.compressor_stations
+    return any(
+        name in table.plan.positions and rested_at(table, (name, unit), stations[name].units[unit]) > table.state.time
+        for name, unit in table.station.running_units(mode)
+    )
 
 
 def _due_step(table: PlanTable, forecast: Forecast, mode: str, midpoint: datetime) -> int | None:

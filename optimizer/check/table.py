@@ -78,6 +78,12 @@ class PlanTable:
     def rows(self, arcs: Iterable[str]) -> list[int]:
         return [self.arc[name] for name in arcs]
 
+    def overlaps(self, index: int, start: datetime | None, end: datetime | None) -> bool:
+        """Whether a step's settings, which hold until the next step, reach into a period."""
+        time, following = self.times[index], self.times[index + 1 : index + 2]
+        begun = start is None or (start < following[0] if following else start <= time)
+        return begun and (end is None or end > time)
+
     def exceeds(
         self, rule: str, elements: Iterable[str], excess: Any, tolerance: Any, unit: str
     ) -> Iterator[Violation]:

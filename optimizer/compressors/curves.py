@@ -1,18 +1,24 @@
 """A unit against its true curves, with z at its own inlet. Every function takes arrays of any one shape."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from scipy.spatial import ConvexHull
 
 from schemas.gas import Array, Gas
 from schemas.machines import CompressorUnit, TurboMap
 
+# An anti-surge valve holds the flow this far above the least.
+_CONTROL_LINE = 1.01
+
 
 @dataclass(frozen=True)
 class UnitDuty:
+    recycled: Array
+    """The flow through its own anti-surge valve, which the rest counts."""
     volumetric_flow: Array
     pressure_ratio: Array
     head: Array
@@ -29,6 +35,34 @@ class UnitDuty:
 
 
 def unit_duty(gas: Gas, unit: CompressorUnit, inlet: Any, outlet: Any, flow: Any) -> UnitDuty:
+    """`flow` is what it passes on."""
+    if not unit.recycle:
+        return bare_duty(gas, unit, inlet, outlet, flow)
+    inside = np.maximum(flow, recycling_below(gas, unit, inlet, outlet))
+    return replace(bare_duty(gas, unit, inlet, outlet, inside), recycled=inside - flow)
+
+
+def recycling_below(gas: Gas, unit: CompressorUnit, inlet: Any, outlet: Any) -> Array:
+    """The flow that an anti-surge valve keeps up between these pressures."""
+    inlet, outlet = np.broadcast_arrays(np.maximum(inlet, 0.1), np.maximum(outlet, 0.1))
+    z, ratio = gas.compressibility(inlet), outlet / inlet
+    if unit.piston:
+        volume = np.full(ratio.shape, unit.piston.volumetric_flow_at(unit.piston.speed_min_per_min))
+    else:
+        volume = _surge_flow(unit, ratio, head := gas.head(ratio, z)) / (1 - unit.surge_margin_percent / 100)
+        if turbo := unit.turbo:
+            constant, linear, square = (polyval(turbo.speed_min_per_min, row) for row in turbo.head_kj_per_kg)
+            too_slow = turbo.head_at(volume, turbo.speed_min_per_min) > head
+            # The lowest speed's line falls, so it is followed from the least flow on.
+            slope = linear + 2 * square * volume
+            further = _rising_root(-(constant + (linear + square * volume) * volume), -slope, -square, -head)
+            volume = np.where(too_slow, np.minimum(volume + further, max(v for v, _ in unit.envelope)), volume)
+    flow: Array = _CONTROL_LINE * volume / gas.volumetric_flow(1.0, inlet, z)
+    return flow
+
+
+def bare_duty(gas: Gas, unit: CompressorUnit, inlet: Any, outlet: Any, flow: Any) -> UnitDuty:
+    """With its anti-surge valve shut."""
     inlet, outlet, flow = np.broadcast_arrays(np.maximum(inlet, 0.1), np.maximum(outlet, 0.1), flow)
     z, ratio = gas.compressibility(inlet), outlet / inlet
     volume, head = gas.volumetric_flow(flow, inlet, z), gas.head(ratio, z)
@@ -51,30 +85,37 @@ def unit_duty(gas: Gas, unit: CompressorUnit, inlet: Any, outlet: Any, flow: Any
         limit = np.minimum(limit, piston.power_at_torque_limit(speed))
     else:
         margins["envelope"] = _depth_inside(outline(unit), volume, ratio)
+    if unit.surge_margin_percent and not unit.piston:
+        spare = volume * (1 - unit.surge_margin_percent / 100) - _surge_flow(unit, ratio, head)
+        margins["surge margin"] = spare / np.ptp([corner[0] for corner in unit.envelope])
     if unit.drive:
         limit = np.minimum(limit, unit.drive.power_at(speed))
     power = gas.compression_power(flow, ratio, z, efficiency)
     margins["drive power"] = (limit - power) / unit.max_power_kw
-    return UnitDuty(volume, ratio, head, speed, power, limit, margins)
+    return UnitDuty(np.zeros(ratio.shape), volume, ratio, head, speed, power, limit, margins)
 
 
 def surge_margin(unit: CompressorUnit, duty: UnitDuty) -> Array | None:
     """The share by which the flow may fall, at the same head, before the surge line. A piston cannot surge."""
     if unit.piston:
         return None
-    if unit.turbo:
-        at_surge = _rising_root(*unit.turbo.surge_head_kj_per_kg, duty.head)
-    else:
-        start = outline(unit)
-        end = np.roll(start, -1, axis=0)
-        ratio = np.clip(duty.pressure_ratio, start[:, 1].min(), start[:, 1].max())[..., None]
-        rise = end[:, 1] - start[:, 1]
-        along = (ratio - start[:, 1]) / np.where(rise == 0, np.nan, rise)
-        at_surge = np.where((along >= 0) & (along <= 1), start[:, 0] + along * (end[:, 0] - start[:, 0]), np.inf).min(
-            axis=-1
-        )
-    margin: Array = 1 - np.maximum(at_surge, 0) / np.maximum(duty.volumetric_flow, 1e-9)
+    at_surge = _surge_flow(unit, duty.pressure_ratio, duty.head)
+    margin: Array = 1 - at_surge / np.maximum(duty.volumetric_flow, 1e-9)
     return margin
+
+
+def _surge_flow(unit: CompressorUnit, ratio: Array, head: Array) -> Array:
+    """In m³/s. An envelope's surge line is its left edge."""
+    if unit.turbo:
+        return np.maximum(_rising_root(*unit.turbo.surge_head_kj_per_kg, head), 0)
+    start = outline(unit)
+    end = np.roll(start, -1, axis=0)
+    rise = end[:, 1] - start[:, 1]
+    ratio = np.clip(ratio, start[:, 1].min(), start[:, 1].max())[..., None]
+    along = (ratio - start[:, 1]) / np.where(rise == 0, np.nan, rise)
+    crossings = np.where((along >= 0) & (along <= 1), start[:, 0] + along * (end[:, 0] - start[:, 0]), np.inf)
+    flow: Array = np.maximum(crossings.min(axis=-1), 0)
+    return flow
 
 
 def outline(unit: CompressorUnit) -> Array:

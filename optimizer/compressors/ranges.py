@@ -119,6 +119,10 @@ def unit_polytope(gas: Gas, unit: CompressorUnit, inlet_min: float, outlet_max: 
     except QhullError:
         raise DegenerateError("flat") from None
     volume_per_flow = gas.volumetric_flow(_FLOW_SCALE, pressure=1.0, z=1.0)
+    if unit.surge_margin_percent and not unit.piston:
+        # A turbo's other left edge is its lowest speed.
+        surges = (per_volume < 0) & ((per_ratio >= 0) | (unit.turbo is None))
+        per_volume = per_volume * np.where(surges, 1 - unit.surge_margin_percent / 100, 1)
     lifted = np.column_stack([constant, per_ratio, per_volume * volume_per_flow, np.zeros(len(constant))])
     limits = [[-1, 1, 0, -unit.max_pressure_increase_bar], [-1, 0, 0, inlet_min], [0, 1, 0, -outlet_max]]
     unlimited = Polytope.from_halfspaces(np.vstack([lifted, limits]))
@@ -127,7 +131,15 @@ def unit_polytope(gas: Gas, unit: CompressorUnit, inlet_min: float, outlet_max: 
     inlet, outlet, flow = points.T
     power = gas.compression_power(flow * _FLOW_SCALE, outlet / inlet, z=1.0, efficiency=unit.efficiency)
     plane = np.linalg.lstsq(np.column_stack([points, np.ones(len(points))]), power)[0]
-    return Polytope.from_halfspaces(np.vstack([unlimited.facets, plane - [0, 0, 0, unit.max_power_kw]]))
+    limited = Polytope.from_halfspaces(np.vstack([unlimited.facets, plane - [0, 0, 0, unit.max_power_kw]]))
+    return _with_recycle(limited) if unit.recycle else limited
+
+
+def _with_recycle(unit: Polytope) -> Polytope:
+    """It passes on any part of its flow. The flow inside is projected out."""
+    facets = unit.facets
+    inside = np.column_stack([facets[:, 2], facets[:, :2], np.zeros(len(facets)), facets[:, 3]])
+    return project_out_first(np.vstack([inside, [-1, 0, 0, 1, 0], [0, 0, 0, -1, 0]]))
 
 
 def in_parallel(first: Polytope, second: Polytope) -> Polytope:

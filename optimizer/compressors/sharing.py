@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimizer.compressors.curves import UnitDuty, unit_duty
+from optimizer.compressors.curves import UnitDuty, bare_duty, unit_duty
 from schemas.arcs import CompressorStation
 from schemas.gas import Array, Gas
 from schemas.machines import CompressorUnit
 
 _FLOW_SAMPLES = np.linspace(0, 1, 33)
 _ZOOMS, _PRESSURE_SAMPLES = 3, 7
+_CLEAR_OF_SURGE = 0.02
 
 
 @dataclass(frozen=True)
@@ -76,8 +77,15 @@ def _share_flow(
     if len(units) == 1:
         return dict.fromkeys(units, np.ones(inlet.shape))
     lows, highs = np.array([_flow_range(gas, unit, inlet, outlet) for unit in units.values()]).swapaxes(0, 1)
+    recycles = np.array([unit.recycle for unit in units.values()])
+    if recycles.any():
+        lows[~recycles] += _CLEAR_OF_SURGE * (highs - lows)[~recycles]
     position = np.clip((flow - lows.sum(axis=0)) / np.maximum((highs - lows).sum(axis=0), 1e-9), 0, 1)
-    flows = np.maximum(lows + position * (highs - lows), 1e-9)
+    flows = lows + position * (highs - lows)
+    # Those that can make up a low flow leave the gas to the others.
+    lacking = (lows.sum(axis=0) - flow) / np.maximum(lows[recycles].sum(axis=0), 1e-9)
+    flows[recycles] *= 1 - np.clip(lacking, 0, 1)
+    flows = np.maximum(flows, 1e-9)
     return dict(zip(units, flows / flows.sum(axis=0), strict=True))
 
 
@@ -87,7 +95,7 @@ def _flow_range(gas: Gas, unit: CompressorUnit, inlet: Array, outlet: Array) -> 
     per_flow = gas.volumetric_flow(1.0, inlet, gas.compressibility(inlet))
     first, width = 0.9 * min(volumes) / per_flow, (1.1 * max(volumes) - 0.9 * min(volumes)) / per_flow
     flows = first[..., None] + width[..., None] * _FLOW_SAMPLES
-    margin = unit_duty(gas, unit, inlet[..., None], outlet[..., None], flows).least_margin
+    margin = bare_duty(gas, unit, inlet[..., None], outlet[..., None], flows).least_margin
     margin -= np.minimum(margin.max(axis=-1, keepdims=True), 0)
     # Each stretch between two samples is inside for a part, which is found by interpolation.
     before, after = margin[..., :-1], margin[..., 1:]

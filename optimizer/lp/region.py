@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from optimizer.problem.problem import Problem
 from optimizer.station.network import Indices, Mask, Network
 from optimizer.station.solution import Choices
 
@@ -70,6 +71,14 @@ class Region:
     @classmethod
     def open(cls, network: Network, modes: Indices) -> "Region":
         return cls(modes, network.mode_directions[modes], network.cached(SettingSets).permitted[modes])
+
+    @classmethod
+    def allowed(cls, problem: Problem, modes: Indices, first: int = 0) -> "Region":
+        """For the steps from the `first` on, with the regulators that are held then."""
+        return cls.open(problem.network, modes).within(problem.held[first : first + len(modes)])
+
+    def within(self, settings: Indices) -> "Region":
+        return Region(self.modes, self.directions, self.settings & settings)
 
     def __getitem__(self, steps: slice) -> "Region":
         return Region(self.modes[steps], self.directions[steps], self.settings[steps])

@@ -5,6 +5,7 @@ import numpy as np
 from optimizer.clock import Clock
 from optimizer.highs import Outcome, Solved
 from optimizer.lp.conflicts import conflicting_limits
+from optimizer.lp.region import Region
 from optimizer.lp.step import StepSolver
 from optimizer.problem.problem import Problem
 from schemas.base import format_time
@@ -29,7 +30,8 @@ def first_conflict(problem: Problem, *, elastic: bool) -> str | None:
                 if solved.outcome is Outcome.INFEASIBLE:
                     conflicts.setdefault(mode, []).extend(conflicting_limits(solver.program, mode))  # noqa: B023
 
-            if solution := solver.solve(solver.region_of(mode), problem.costs.by_step[step], on_leaf=on_leaf).solution:
+            region = Region.allowed(problem, np.array([mode]), step)
+            if solution := solver.solve(region, problem.costs.by_step[step], on_leaf=on_leaf).solution:
                 point = solution.point(0)
                 break
         else:

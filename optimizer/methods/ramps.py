@@ -44,7 +44,8 @@ def ahead_of_ramps(problem: Problem, solution: Solution, regrid: Regrid) -> tupl
     finer = _like(problem, regrid([*problem.times, *moved.values()]))
     since = [moved.get(t, time).timestamp() for t, time in enumerate(problem.times)]
     source = np.maximum(np.searchsorted(since, [time.timestamp() for time in finer.times], side="right") - 1, 0)
-    return (finer, source) if finer.allows(choices.modes[source]) else None
+    obeys = finer.allows(choices.modes[source]) and (bits_of(choices.settings[source]) & finer.held).all()
+    return (finer, source) if obeys else None
 
 
 def _marks(after: datetime, until: datetime, *, with_first: bool) -> list[datetime]:

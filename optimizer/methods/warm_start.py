@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Sequence
 from datetime import timedelta
 from itertools import islice
 
@@ -9,14 +10,16 @@ import numpy as np
 
 from optimizer.methods.result import WarmStart
 from optimizer.options import PlanOptions
+from optimizer.problem.availability import available_modes
+from optimizer.problem.holds import Hold
 from optimizer.problem.problem import Problem
+from optimizer.problem.unit_times import Wait
 from optimizer.station.elements.regulator import REGULATOR_SETTINGS
 from optimizer.station.snapshots import settings_in, values_of
 from optimizer.station.solution import Choices, Solution
 from optimizer.station.tolerances import allowed_flow_gap
 from schemas.forecast import Forecast
 from schemas.recommendation import Recommendation
-from schemas.state import State
 
 _HOUR_S, _SOON = 3600, timedelta(hours=2)
 # On pipelines, this share of a mode change may pay for making one sooner.
@@ -24,19 +27,21 @@ _RISE = 0.25
 
 
 def search_key(
-    problem: Problem, state: State, forecast: Forecast, previous: Recommendation | None, options: PlanOptions
+    problem: Problem, forecast: Forecast, holds: Sequence[Hold], previous: Recommendation | None, options: PlanOptions
 ) -> str:
     """Changes with everything that calls for a new search, however small: the grid moving on is one such thing."""
-    outages, end = forecast.outages_within(problem.now, problem.times[-1]), problem.times[-1].timestamp()
+    end = problem.times[-1].timestamp()
     # On pipelines a search is slow, and a switch that is hours away need not be placed anew with every step.
     if problem.rules.pipelines and not (previous and any(a.start_time < problem.now + _SOON for a in previous.actions)):
         end -= end % _HOUR_S
+    causes = [*(absence.cause for absence in problem.absences), *(hold.cause for hold in holds)]
     facts = (
         problem.network.station.fingerprint,
         end,
         (options.horizon, options.method, options.physics),
         forecast.prices.model_dump_json(),
-        sorted(item.model_dump_json() for item in [*outages, *state.tripped_units]),
+        sorted(cause.model_dump_json() for cause in causes if not isinstance(cause, Wait)),
+        sorted((cause.unit, cause.over) for cause in causes if isinstance(cause, Wait) and cause.over > problem.now),
     )
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
@@ -105,10 +110,14 @@ def shifted_choices(problem: Problem, previous: Recommendation) -> Choices | Non
     # Ahead of the old plan's first step, the plant is still as it is now.
     modes[in_force < 0] = problem.initial.mode
     settings[in_force < 0, : len(network.regulators)] = problem.initial.settings[: len(network.regulators)]
+    cold = ~available_modes(network, (a for a in problem.absences if isinstance(a.cause, Wait)), problem.timing.seconds)
     # A switch that nobody has begun comes as soon as it still can, and goes to the same mode.
     for step, source, target in islice(problem.switches(modes), 1):
         duration = problem.durations.between(source, target)
-        while step < problem.steps and not problem.timing.fits(step, problem.timing.ready, duration):
+        # Or as soon as its units are warm.
+        while step < problem.steps and not (
+            problem.timing.fits(step, problem.timing.ready, duration) and not cold[step, target]
+        ):
             modes[step], settings[step], step = source, problem.initial.settings, step + 1
     return Choices(modes, directions, settings)
 

@@ -1,5 +1,6 @@
 """The constraints that track changes between two steps, and the objective that prices them."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,16 @@ def constraint_mode_change(step: Block, before: Block, scope: Scope) -> Rows:
 def constraint_unit_start(step: Block, before: Block, _: Scope) -> Rows:
     for unit, start in step.unit_start.items():
         yield start >= step.unit_runs[unit] - before.unit_runs[unit]
+
+
+def constraint_unit_times(blocks: list[Block], scope: Scope) -> Rows:
+    """A unit that was started or stopped not long enough ago still runs or stands. The first block is the start."""
+    times, seconds = scope.problem.unit_times, scope.problem.timing.seconds
+    for step, (before, block) in enumerate(pairwise(blocks)):
+        for u, (stands_until, runs_until) in zip(times.units.tolist(), times.locks(seconds, step), strict=True):
+            started = block.unit_runs[u] - before.unit_runs[u]
+            yield from (later.unit_runs[u] >= started for later in blocks[step + 2 : runs_until + 1])
+            yield from (later.unit_runs[u] <= 1 + started for later in blocks[step + 2 : stands_until + 1])
 
 
 def constraint_regulator_change(step: Block, before: Block, scope: Scope) -> Rows:
@@ -49,7 +60,7 @@ def constraint_operating_point_moves(step: Block, before: Block, scope: Scope) -
         yield from _moves(step, before, scope, a, free=idle + change)
 
 
-def objective_terms(step: Block, scope: Scope) -> Any:
+def objective_terms(step: Block, before: Block, scope: Scope) -> Any:
     costs = scope.problem.costs
     prices = np.nan_to_num(costs.prices, posinf=0).tolist()
     cost = (
@@ -58,6 +69,9 @@ def objective_terms(step: Block, scope: Scope) -> Any:
         + costs.switching.change * step.mode_change
         + costs.switching.start * sum(step.unit_start.values())
     )
+    for u, (stop, start) in enumerate(costs.switching.idling.T.tolist()):
+        if stop or start:
+            cost += (start + stop) * step.unit_start[u] - stop * (step.unit_runs[u] - before.unit_runs[u])
     if scope.transient:
         cost += costs.moves.setting_change * sum(step.regulator_change.values())
         for a, move_prices in zip(costs.moves.arcs.tolist(), costs.moves.prices.tolist(), strict=True):

@@ -91,7 +91,12 @@ class StationModel:
                 step.add_component(constraint.__name__, rows)
                 for row in constraint(step, before, scope):
                     rows.add(row)
-        model.cost = pyo.Objective(expr=sum(changes.objective_terms(step, scope) for step in self._steps))
+        blocks = list(model.step.values())
+        model.constraint_unit_times = pyo.ConstraintList()
+        # A window's modes are fixed, and a single step's are picked from those that keep the times.
+        for row in changes.constraint_unit_times(blocks, scope) if steps == problem.steps else ():
+            model.constraint_unit_times.add(row)
+        model.cost = pyo.Objective(expr=sum(changes.objective_terms(b, a, scope) for a, b in pairwise(blocks)))
 
         # We say what changed; letting Pyomo search for it takes longer than most solves.
         self._solver = Highs(treat_fixed_vars_as_params=False)
@@ -116,6 +121,9 @@ class StationModel:
             if len(self._steps) == problem.steps and t >= problem.steps - problem.tail:
                 self._fix(step.mode_change, 0)
             self._leave_open(step.mode, set(modes[offset]))
+            for a, bits in zip(problem.network.free_arcs.tolist(), problem.held[t].tolist(), strict=True):
+                settings = {s: step.setting[a, s] for s in self._scope.settings(a)}
+                self._leave_open(settings, [s for s in settings if bits >> s & 1])
             self._leave_open(step.direction, step.direction if directions is None else {directions[offset]})
         self._solver.update_parameters()
         self._solver.update_variables([v for v in self._changed if id(v) in self._solver._vars])

@@ -1,25 +1,27 @@
 """From the inputs to a problem."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from optimizer.problem.availability import available_modes
+from optimizer.problem.availability import absences_of, available_modes
 from optimizer.problem.demand import demand_on
 from optimizer.problem.grid import step_lengths, time_grid
+from optimizer.problem.holds import ANY_SETTING, Hold
 from optimizer.problem.peaks import unseen_times
 from optimizer.problem.problem import Problem
 from optimizer.problem.rules import rules_for
 from optimizer.problem.transitions import Timing, commit, latest_transition, transition_span
+from optimizer.problem.unit_times import History, Wait
 from optimizer.station.linearisation import Linearisation
 from optimizer.station.network import Network, network_of
 from optimizer.station.snapshots import point_of
 from optimizer.station.solution import Point
 from schemas.forecast import Forecast
 from schemas.recommendation import Recommendation
-from schemas.state import State
+from schemas.state import State, Transition
 from schemas.station import Station
 from schemas.units import SECONDS_PER_HOUR
 
@@ -29,15 +31,18 @@ SWITCHING_STEP = timedelta(minutes=15)
 _TAIL = (timedelta(hours=2), timedelta(hours=6))
 # In less time, a pipeline's pressure cannot follow a machine.
 _SHORTEST_PIPELINE_STEP_S = 300
+_SHORTEST_ADDED_STEP = timedelta(minutes=1)
 _DAY = timedelta(hours=24)
+# No horizon reaches this far, and a time in the year 9999 cannot be rounded up.
+_FAR_S = 1e9
 
 
 def build_problem(
     station: Station, state: State, forecast: Forecast, horizon: str | int, previous: Recommendation | None = None
 ) -> Problem:
     """With linear physics. The state must be complete."""
-    network = network_of(station)
-    return problem_from(network, point_of(network, state), state, forecast, horizon, previous, refined=False)
+    network, history = network_of(station), History.of(station, state, {}, previous)
+    return problem_from(network, point_of(network, state), state, forecast, horizon, previous, history, refined=False)
 
 
 def problem_from(
@@ -47,20 +52,29 @@ def problem_from(
     forecast: Forecast,
     horizon: str | int,
     previous: Recommendation | None,
+    history: History,
     *,
     refined: bool,
+    holds: Sequence[Hold] = (),
     more_times: Iterable[datetime] = (),
 ) -> Problem:
+    """The `holds` shape the grid. `methods.holding` applies them."""
     now, station, rules = state.time, network.station, rules_for(network, forecast, refined=refined)
     transition = latest_transition(station, state, previous)
     switch_times = [action.switch_time for action in previous.actions] if previous else []
     if transition:
         switch_times.append(transition_span(station, transition)[0])
-    times = (
-        _pipeline_grid(now, horizon, switch_times, [*more_times, *_around_outages(forecast)])
-        if rules.pipelines
-        else time_grid(now, horizon, [*switch_times, *more_times])
-    )
+    waits = history.before_loading(network.mode_ids[initial.mode], transition)
+    absences = absences_of(network, state, forecast.outages, waits)
+    # The paper's grid takes no notice of outages.
+    periods = [(a.start, a.end) for a in absences if rules.pipelines or isinstance(a.cause, Wait)]
+    marks = list(_marks_around(now, [*periods, *((hold.start, hold.end) for hold in holds)]))
+    if rules.pipelines:
+        # A step that begins there takes hold on the mark.
+        times = _pipeline_grid(now, horizon, switch_times, [*more_times, *(mark - SWITCHING_STEP for mark in marks)])
+    else:
+        marks = [mark for mark in marks if mark >= now + _SHORTEST_ADDED_STEP]
+        times = time_grid(now, horizon, [*switch_times, *more_times, *marks])
     if refined:
         times = sorted([*times, *unseen_times(forecast, station.tolerances, [now, *times])])
     end, tail = times[-1], _TAIL if rules.pipelines else ()
@@ -80,7 +94,12 @@ def problem_from(
             update={"shortest_step_s": min(step_lengths(horizon)[0], SWITCHING_STEP.total_seconds())}
         )
     storage_lengths[0] = max(lengths[0], rules.shortest_step_s)
-    available = available_modes(network, state, forecast.outages_within(now, end), seconds)
+    absences = [absence for absence in absences if absence.start <= (end - now).total_seconds()]
+    available = available_modes(network, absences, seconds)
+    timing = Timing(seconds)
+    if transition:
+        locked_out = any(_stops(hold, network, transition, now) for hold in holds)
+        timing = commit(network, state, transition, seconds, available, given_up=locked_out)
     return Problem(
         network,
         rules,
@@ -93,8 +112,10 @@ def problem_from(
         pressure_min=network.pressure_min,
         pressure_max=network.pressure_max,
         demand=demand_on(network, forecast, rules, initial, [now, *times]),
-        timing=commit(network, state, transition, seconds, available) if transition else Timing(seconds),
         available=available,
+        held=np.full((len(times), len(network.free_arcs)), ANY_SETTING),
+        timing=timing,
+        absences=absences,
         transition=transition,
         tail=len(tail),
         tolerant=rules.reconciled,
@@ -111,12 +132,20 @@ def _pipeline_grid(
     return sorted({*times, *(time for time in ahead if time < times[-1] and not _near(time, times))})
 
 
-def _around_outages(forecast: Forecast) -> Iterator[datetime]:
-    """Steps that begin at these times can give up a unit just before its outage, and take it again just after."""
+def _marks_around(now: datetime, periods: Iterable[tuple[float, float]]) -> Iterator[datetime]:
+    """Steps at these times can give something up just before a period, and take it again just after."""
     length = SWITCHING_STEP.total_seconds()
-    for outage in forecast.outages:
-        for mark in (math.floor(outage.from_time.timestamp() / length), math.ceil(outage.until.timestamp() / length)):
-            yield datetime.fromtimestamp((mark - 1) * length, UTC)
+    for period in periods:
+        for seconds, rounded in zip(period, (math.floor, math.ceil), strict=True):
+            if 0 < seconds < _FAR_S:
+                yield datetime.fromtimestamp(rounded((now.timestamp() + seconds) / length) * length, UTC)
+
+
+def _stops(hold: Hold, network: Network, transition: Transition, now: datetime) -> bool:
+    """A directive that forbids where a switch is going, such as for a valve that has stuck in it."""
+    source, target = (hold.modes[network.mode_index[mode]] for mode in (transition.from_mode, transition.to_mode))
+    due = (transition_span(network.station, transition)[0] - now).total_seconds()
+    return hold.is_obeyed and hold.start <= max(due, 0) < hold.end and bool(source and not target)
 
 
 def _near(time: datetime, others: list[datetime]) -> bool:

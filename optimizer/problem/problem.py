@@ -1,17 +1,20 @@
 """One planning problem: a network, a grid, the demand on it and the rules that hold now."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 
 import numpy as np
 
+from optimizer.problem.availability import Absence
 from optimizer.problem.costs import Costs
 from optimizer.problem.costs.basis import CostBasis
 from optimizer.problem.costs.switching import mode_before, mode_kept
 from optimizer.problem.demand import Demand
+from optimizer.problem.holds import ANY_SETTING, Hold
 from optimizer.problem.transitions import NEVER_S, Durations, Timing
+from optimizer.problem.unit_times import UnitTimes
 from optimizer.station.linearisation import Linearisation
 from optimizer.station.network import Indices, Mask, Network
 from optimizer.station.solution import Point, Solution
@@ -40,8 +43,12 @@ class Problem:
     pressure_max: Array
     demand: Demand
     available: Mask
-    """Per step and mode: no unit is out, and no transition under way dictates another mode."""
+    """Per step and mode: no unit is out, and no hold or transition under way dictates another mode."""
+    held: Indices
+    """Per step and free arc, the settings that the holds allow, as bits."""
     timing: Timing
+    absences: Sequence[Absence] = ()
+    holds: Sequence[Hold] = ()
     transition: Transition | None = None
     tail: int = 0
     """How many of the last steps lie beyond the horizon. They keep its last mode, and are not published."""
@@ -70,6 +77,7 @@ class Problem:
                 network, np.zeros((1, len(network.boundary_ids))), np.zeros((1, len(network.group_ids)))
             ),
             available=network.mode_usable[None],
+            held=np.full((1, len(network.free_arcs)), ANY_SETTING),
             timing=Timing(np.array([SECONDS_PER_HOUR])),
         )
 
@@ -86,6 +94,10 @@ class Problem:
     def durations(self) -> Durations:
         return self.network.cached(Durations)
 
+    @property
+    def unit_times(self) -> UnitTimes:
+        return self.network.cached(UnitTimes)
+
     def during(self, steps: slice) -> "Problem":
         """Some of the steps. They start from the same point."""
         return replace(
@@ -96,6 +108,7 @@ class Problem:
             linearisation=self.linearisation.during(steps),
             demand=self.demand[steps],
             available=self.available[steps],
+            held=self.held[steps],
             timing=replace(self.timing, seconds=self.timing.seconds[steps]),
             tail=0,
             around=self.around and self.around[steps],
@@ -117,9 +130,11 @@ class Problem:
     def on(self, network: Network) -> "Problem":
         """For the same station with fewer choices."""
         linearisation = replace(self.linearisation, network=network)
-        return replace(
-            self, network=network, linearisation=linearisation, available=self.available & network.mode_usable
-        )
+        available = self.available & network.mode_usable
+        for held in np.unique(self.held, axis=0) if (self.held != ANY_SETTING).any() else ():
+            permits = network.mode_permits & (held[:, None] >> np.arange(network.most_free_settings) & 1 > 0)
+            available[(self.held == held).all(axis=1)] &= permits.any(axis=2).all(axis=1)
+        return replace(self, network=network, linearisation=linearisation, available=available)
 
     def exact(self) -> "Problem":
         """Once the switches are chosen, the operating points aim for the forecast itself."""
@@ -159,8 +174,13 @@ class Problem:
             ready = float(self.timing.ready_after(step, duration))
         return ready
 
+    def keeps_unit_times(self, modes: Indices) -> bool:
+        times = self.unit_times
+        return not len(times.units) or times.locks_after(self.timing.seconds, self.initial.mode, modes) is not None
+
     def allows(self, modes: Indices) -> bool:
-        return bool(self.available[np.arange(len(modes)), modes].all()) and self.ready_after(modes) is not None
+        available = self.available[np.arange(len(modes)), modes].all()
+        return bool(available) and self.ready_after(modes) is not None and self.keeps_unit_times(modes)
 
     def switching_cost(self, modes: Indices) -> float:
         return float(self.costs.switching.between(self.before(modes), modes).sum())

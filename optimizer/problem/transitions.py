@@ -64,9 +64,11 @@ class Timing:
 
 
 def transition_span(station: Station, transition: Transition) -> tuple[datetime, datetime]:
-    """The midpoint and the end."""
-    duration = timedelta(seconds=station.transition_seconds(transition.from_mode, transition.to_mode))
-    return transition.started_at + duration / 2, transition.started_at + duration
+    """The midpoint and the end. Units warm up first."""
+    modes = transition.from_mode, transition.to_mode
+    warm = transition.started_at + timedelta(seconds=station.warm_up_seconds(*modes))
+    duration = timedelta(seconds=station.transition_seconds(*modes))
+    return warm + duration / 2, warm + duration
 
 
 def latest_transition(station: Station, state: State, previous: Recommendation | None) -> Transition | None:
@@ -80,11 +82,18 @@ def latest_transition(station: Station, state: State, previous: Recommendation |
     )
 
 
-def commit(network: Network, state: State, transition: Transition, seconds: Array, available: Mask) -> Timing:
+def commit(
+    network: Network, state: State, transition: Transition, seconds: Array, available: Mask, *, given_up: bool
+) -> Timing:
     """Narrow `available` to the switch that is under way."""
     midpoint, end = ((time - state.time).total_seconds() for time in transition_span(network.station, transition))
     timing = Timing(seconds, ready=max(end, 0.0))
-    if end <= 0 or state.operation_mode != transition.from_mode or transition.from_mode == transition.to_mode:
+    if (
+        given_up
+        or end <= 0
+        or state.operation_mode != transition.from_mode
+        or transition.from_mode == transition.to_mode
+    ):
         return timing
     source, target = network.mode_index[transition.from_mode], network.mode_index[transition.to_mode]
     step = int(np.searchsorted(seconds, midpoint - _TOLERANCE_S))

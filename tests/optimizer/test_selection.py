@@ -31,12 +31,18 @@ def brute_force(station, problem, costs, staying=0):
     names, best = list(station.operation_modes), np.inf
     for sequence in itertools.product(range(len(names)), repeat=problem.steps):
         cost, free_from, mode = costs[range(problem.steps), sequence].sum(), 0, names[problem.initial.mode]
+        locked = {}
         for time, target in zip(problem.timing.seconds, (names[m] for m in sequence), strict=True):
             cost += staying * (target == mode)
             if target != mode and cost < best:
                 half = station.transition_seconds(mode, target) / 2
                 starts = len(set(station.running_units(target)) - set(station.running_units(mode)))
                 cost += 1000 + 1200 * starts if time - half >= free_from else np.inf
+                for name, unit in set(station.running_units(target)) ^ set(station.running_units(mode)):
+                    rules, runs = station.arcs[name].units[unit], (name, unit) in station.running_units(target)
+                    cost += np.inf if time < locked.get((name, unit), 0) else 0
+                    rest = rules.cool_down_s + rules.min_rest_s + rules.warm_up_s
+                    locked[name, unit] = time + (rules.min_run_s if runs else rest)
                 free_from, mode = time + half, target
         best = min(best, cost)
     return best
@@ -47,6 +53,9 @@ def small_stations(draw):
     data = small.station_data()
     for element in ("tie", "hall"):
         data["arcs"][element]["switch_time_s"] = draw(SECONDS)
+    if draw(st.booleans()):
+        times = st.fixed_dictionaries(dict.fromkeys(["min_run_s", "min_rest_s", "cool_down_s"], SECONDS))
+        data["arcs"]["hall"]["units"] = {name: small.unit(**draw(times)) for name in ("u1", "u2")}
     data["operation_modes"]["shut"] = {"flow_directions": ["southbound"]}
     pairs = draw(st.dictionaries(st.tuples(st.sampled_from(MODES), st.sampled_from(MODES)), SECONDS, max_size=4))
     data["transition_times"] = {
@@ -69,6 +78,21 @@ def test_the_path_search_is_exact_for_any_costs(station, mode, seed, staying):
         assert problem.allows(found[0])
         stays = 4 - len(list(problem.switches(found[0])))
         assert costs[range(4), found[0]].sum() + problem.switching_cost(found[0]) + stays * staying == approx(expected)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_path_search_is_exact_where_the_units_times_bind(seed):
+    random, data = np.random.default_rng(seed), small.station_data()
+    for unit in data["arcs"]["hall"]["units"].values():
+        unit |= {rule: int(random.choice([0, 1800, 2700, 4500])) for rule in ("min_run_s", "min_rest_s")}
+    data["arcs"]["hall"]["switch_time_s"] = int(random.choice([0, 600, 1200]))
+    del data["operation_modes"]["series"]
+    station = Station.parse(data)
+    problem = build_problem(station, small.state(mode=random.choice(MODES[:4])), small.forecast(), "6x15m")
+    costs = random.choice([0, 8000, 20_000, np.inf], (6, 4)) * random.uniform(0.8, 1.2, (6, 4))
+    found = cheapest_path(problem, costs)
+    assert (found[1] if found else np.inf) == approx(brute_force(station, problem, costs))
+    assert not found or problem.allows(found[0])
 
 
 def assert_selection_is_exact(station, problem):

@@ -8,7 +8,7 @@ import numpy as np
 
 from optimizer.clock import Clock, SolverFailedError
 from optimizer.highs import Outcome
-from optimizer.lp.region import SettingSets, bits_of
+from optimizer.lp.region import Region, bits_of
 from optimizer.methods.fast.prices import Prices
 from optimizer.methods.fast.selection import Selection
 from optimizer.methods.fast.walk import DeadEndError, Walker
@@ -40,10 +40,9 @@ class Judge:
 
     def resume(self, published: Choices) -> Trial | None:
         """The published modes and settings on the new inputs, if they still make a plan."""
-        network, settings = self.problem.network, bits_of(published.settings)
+        problem, settings = self.problem, bits_of(published.settings)
         if not (
-            self.problem.allows(published.modes)
-            and (network.cached(SettingSets).permitted[published.modes] & settings).all()
+            problem.allows(published.modes) and (Region.allowed(problem, published.modes).settings & settings).all()
         ):
             return None
         with self.clock.limited_to(math.inf), contextlib.suppress(DeadEndError, SolverFailedError):

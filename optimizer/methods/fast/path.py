@@ -1,12 +1,16 @@
-"""The cheapest mode sequence for given step costs: a shortest path whose resource is the last transition's end."""
+"""The cheapest mode sequence for given step costs: a shortest path.
+
+Its resources are the last transition's end and, where units have minimum times, the step until which each is locked.
+"""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from optimizer.methods.fast.remaining import RemainingCosts
-from optimizer.methods.fast.switch_classes import SwitchClasses
+from optimizer.methods.fast.switch_classes import SwitchClasses, row_numbers
 from optimizer.problem.problem import Problem
 from optimizer.station.network import Indices, Mask
 from schemas.gas import Array
@@ -42,16 +46,24 @@ def cheapest_path(
     least = min(ahead.being_in[0, mode] + staying[0, mode], ahead.leaving[0, mode])
     if least > at_most or least == math.inf:
         return None
-    if (path := ahead.best_path(problem, staying)) is not None and problem.ready_after(path) is not None:
-        return path, float(least)
-    # Unlike the bound, a guess is seldom met exactly.
-    shares, least = _BOUND_STEPS[int(guess > least) :], max(least, guess)
-    # A tight bound leaves few labels, so it is raised only as far as needed.
-    for share in shares:
-        bound = min(least + share * (1 + switching.change + switching.start + 0.05 * abs(least)), at_most)
-        if (found := _search(problem, costs, staying, ahead, min(bound, np.finfo(float).max))) or bound == at_most:
-            break
-    return found
+    path = ahead.best_path(problem, staying)
+    found = None if path is None or problem.ready_after(path) is None else (path, float(least))
+
+    def search(least: float, *, with_locks: bool) -> tuple[Indices, float] | None:
+        # Unlike the bound, a guess is seldom met exactly.
+        shares, least = _BOUND_STEPS[int(guess > least) :], max(least, guess)
+        # A tight bound leaves few labels, so it is raised only as far as needed.
+        for share in shares:
+            bound = min(least + share * (1 + switching.change + switching.start + 0.05 * abs(least)), at_most)
+            best = _search(problem, costs, staying, ahead, min(bound, np.finfo(float).max), with_locks=with_locks)
+            if best or bound == at_most:
+                break
+        return best
+
+    # Locks multiply the labels, and seldom bind.
+    if (found := found or search(least, with_locks=False)) is None or problem.keeps_unit_times(found[0]):
+        return found
+    return search(found[1], with_locks=True)
 
 
 def _reachable(problem: Problem) -> Mask:
@@ -65,18 +77,18 @@ def _reachable(problem: Problem) -> Mask:
 
 
 def any_path(problem: Problem) -> bool:
-    """Whether outages and transition times alone leave a sequence."""
+    """Whether the rules over time alone leave a sequence."""
     return cheapest_path(problem, np.where(problem.available, 0.0, np.inf)) is not None
 
 
 def _search(
-    problem: Problem, costs: Array, staying: Array, ahead: RemainingCosts, bound: float
+    problem: Problem, costs: Array, staying: Array, ahead: RemainingCosts, bound: float, *, with_locks: bool
 ) -> tuple[Indices, float] | None:
-    classes = problem.network.cached(SwitchClasses)
+    classes, seconds, times = problem.network.cached(SwitchClasses), problem.timing.seconds, problem.unit_times
     labels = _Labels(
         np.array([problem.initial.mode]), np.array([problem.timing.ready]), np.zeros(1), np.zeros(1, np.intp)
     )
-    history = []
+    history, locks = [], np.zeros((1, len(times.units)), dtype=np.intp)
     for step, step_costs in enumerate(costs):
         kept = labels.cost + staying[step, labels.mode]
         alive = np.flatnonzero(kept + ahead.being_in[step, labels.mode] <= bound)
@@ -84,18 +96,21 @@ def _search(
         parts = [_Labels(modes, labels.ready[alive], kept[alive] + step_costs[modes], alive)]
         if (may_leave := labels.cost + ahead.leaving[step, labels.mode] <= bound).any():
             budget = bound - ahead.being_in[step]
-            switches = [_switches_by_class(problem, step, labels, may_leave, budget)]
-            if classes.has_listed.any():
-                switches += _listed_switches(problem, classes, step, labels, np.flatnonzero(budget > -np.inf))
-            for part in switches:
-                if (affordable := part.cost <= budget[part.mode]).any():
-                    part = part.take(affordable)
-                    parts.append(_Labels(part.mode, part.ready, part.cost + step_costs[part.mode], part.parent))
-        labels = (
-            parts[0] if len(parts) == 1 else _undominated(parts, problem.timing.seconds[step] - classes.longest / 2)
-        )
+            groups = _alike(problem, labels, locks, may_leave, budget) if with_locks else [(may_leave, budget)]
+            for part in (part for group in groups for part in _switches(problem, step, labels, *group)):
+                parts.append(_Labels(part.mode, part.ready, part.cost + step_costs[part.mode], part.parent))
+        before, labels = labels, parts[0] if len(parts) == 1 else _joined(parts)
         if not len(labels.cost):
             return None
+        kinds = labels.mode
+        if with_locks:
+            changed = times.running[labels.mode] != times.running[before.mode[labels.parent]]
+            locks = np.where(changed, times.free_from(seconds, step, labels.mode), locks[labels.parent])
+            locks[locks <= step + 1] = 0
+            kinds = row_numbers(np.column_stack([labels.mode, locks]))
+        if len(parts) > 1 or with_locks:
+            best = _undominated(labels, kinds, seconds[step] - classes.longest / 2)
+            labels, locks = labels.take(best), locks[best] if with_locks else locks
         history.append(labels)
 
     index, path = int(labels.cost.argmin()), []
@@ -106,11 +121,29 @@ def _search(
     return np.array(path[::-1]), total
 
 
-def _switches_by_class(problem: Problem, step: int, labels: _Labels, may_leave: Mask, budget: Array) -> _Labels:
+def _alike(
+    problem: Problem, labels: _Labels, locks: Indices, may_leave: Mask, budget: Array
+) -> Iterator[tuple[Mask, Array]]:
+    """Labels with the same units running and locked, and their budgets. They have the same locks after any switch."""
+    times = problem.unit_times
+    kinds = row_numbers(np.hstack([times.running[labels.mode], locks]))
+    for kind in np.unique(kinds[may_leave]):
+        first = int((group := may_leave & (kinds == kind)).argmax())
+        yield group, np.where(times.reachable(int(labels.mode[first]), locks[first] > 0), budget, -np.inf)
+
+
+def _switches(problem: Problem, step: int, labels: _Labels, may_leave: Mask, budget: Array) -> Iterator[_Labels]:
     """`budget` is, per mode, the most that may have been spent on arriving in it."""
+    listed = may_leave & problem.network.cached(SwitchClasses).has_listed[labels.mode]
+    parts = [_switches_by_class(problem, step, labels, may_leave & ~listed, budget)]
+    if listed.any():
+        parts += _listed_switches(problem, step, labels, listed, np.flatnonzero(budget > -np.inf))
+    return (part.take(affordable) for part in parts if (affordable := part.cost <= budget[part.mode]).any())
+
+
+def _switches_by_class(problem: Problem, step: int, labels: _Labels, may_leave: Mask, budget: Array) -> _Labels:
     classes, switching, count = problem.network.cached(SwitchClasses), problem.costs.switching, len(budget)
-    can_switch = may_leave & ~classes.has_listed[labels.mode]
-    fits = problem.timing.fits(step, labels.ready[:, None], classes.durations) & can_switch[:, None]
+    fits = problem.timing.fits(step, labels.ready[:, None], classes.durations) & may_leave[:, None]
     label, level = np.nonzero(fits)
     klass = classes.class_of[level, labels.mode[label]]
     order = np.lexsort((labels.cost[label], klass))
@@ -118,7 +151,7 @@ def _switches_by_class(problem: Problem, step: int, labels: _Labels, may_leave: 
 
     # A source is of use only for the starts that it saves over the cheapest of its class.
     cheapest = label[np.searchsorted(klass, klass)]
-    saving = switching.starts(labels.mode[cheapest], labels.mode[label])
+    saving = switching.of_units(labels.mode[cheapest], labels.mode[label])
     useful = (label == cheapest) | (labels.cost[label] < labels.cost[cheapest] + saving)
     label, klass = label[useful], klass[useful]
     distinct = np.sort(np.unique(klass * count + classes.unit_set[labels.mode[label]], return_index=True)[1])
@@ -137,7 +170,7 @@ def _switches_by_class(problem: Problem, step: int, labels: _Labels, may_leave: 
     offsets = np.cumsum(sizes) - sizes
     parent = label[np.arange(sizes.sum()) + np.repeat(first - offsets, sizes)]
     source, paired = labels.mode[parent], np.repeat(target, sizes)
-    cost = np.where(source == paired, np.inf, labels.cost[parent] + switching.starts(source, paired))
+    cost = np.where(source == paired, np.inf, labels.cost[parent] + switching.of_units(source, paired))
 
     least = np.minimum.reduceat(cost, offsets)
     wins = np.flatnonzero(cost == np.repeat(least, sizes))
@@ -145,12 +178,10 @@ def _switches_by_class(problem: Problem, step: int, labels: _Labels, may_leave: 
     return _Labels(target, ready, least + switching.change, parent[wins[np.searchsorted(wins, offsets)]])
 
 
-def _listed_switches(
-    problem: Problem, classes: SwitchClasses, step: int, labels: _Labels, targets: Indices
-) -> list[_Labels]:
+def _listed_switches(problem: Problem, step: int, labels: _Labels, may_leave: Mask, targets: Indices) -> list[_Labels]:
     parts = []
-    for source in np.unique(labels.mode[classes.has_listed[labels.mode]]).tolist():
-        own, others = np.flatnonzero(labels.mode == source), targets[targets != source]
+    for source in np.unique(labels.mode[may_leave]).tolist():
+        own, others = np.flatnonzero(may_leave & (labels.mode == source)), targets[targets != source]
         durations = problem.durations.to_each(source, others)
         costs = np.where(problem.timing.fits(step, labels.ready[own, None], durations), labels.cost[own, None], np.inf)
         total = costs.min(axis=0) + problem.costs.switching.between(source, others)
@@ -158,12 +189,16 @@ def _listed_switches(
     return parts
 
 
-def _undominated(parts: list[_Labels], long_ago: float) -> _Labels:
-    """Transitions that ended before `long_ago` block nothing any more, so their labels differ in cost alone."""
-    labels = _Labels(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+def _joined(parts: list[_Labels]) -> _Labels:
+    return _Labels(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+
+def _undominated(labels: _Labels, kinds: Indices, long_ago: float) -> Indices:
+    """Of each kind. Transitions that ended before `long_ago` block nothing, so their labels differ in cost alone."""
     by_cost = np.argsort(labels.cost, kind="stable")
-    rank = np.lexsort((np.maximum(labels.ready, long_ago)[by_cost], labels.mode[by_cost]))
+    rank = np.lexsort((np.maximum(labels.ready, long_ago)[by_cost], kinds[by_cost]))
     order = by_cost[rank]
-    # Shifted so that one running minimum restarts at each mode.
-    key = rank - labels.mode[order] * len(rank)
-    return labels.take(order[key == np.minimum.accumulate(key)])
+    # Shifted so that one running minimum restarts at each kind.
+    key = rank - kinds[order] * len(rank)
+    best: Indices = order[key == np.minimum.accumulate(key)]
+    return best

@@ -11,6 +11,7 @@ from optimizer.lp.duals import BoundMaker
 from optimizer.lp.region import Region, SettingSets, bits_of, setting_of
 from optimizer.lp.step import ROUGH_GAP, StepAnswer, StepSolver
 from optimizer.methods.fast.switch_classes import row_numbers
+from optimizer.problem.holds import ANY_SETTING
 from optimizer.problem.problem import Problem
 from optimizer.station.network import Indices, Network
 from schemas.gas import Array
@@ -45,6 +46,7 @@ class Prices:
         self._solver = StepSolver(problem.one_step(problem.storage_hours[0]), clock, storage=storage, elastic=elastic)
         self._bounds = BoundMaker(self._solver.program, problem.costs)
         self._demand = problem.costs.levels * np.minimum(problem.costs.prices, _AVOIDED)
+        self._any_held = bool((problem.held != ANY_SETTING).any())
         self._unlike: dict[int, Array] = {}
         self._held: dict[bytes, tuple[Array, set[int]]] = {}
         self._misfits: dict[bytes, Array | None] = {}
@@ -67,7 +69,13 @@ class Prices:
     def price(self, mode: int, step: int, enough: float = math.inf) -> None:
         """Find the cost, or prove that it is at least `enough`."""
         members, hours = self.families.around(mode), self.problem.hours
-        answer, bounds = self._solve(self._solver.region_of(mode), step, members, enough / hours[step])
+        region = self._solver.region_of(mode)
+        if self._any_held:
+            region = region.within(self.problem.held[step])
+        answer, bounds = self._solve(region, step, members, enough / hours[step])
+        if self._any_held:
+            # They do not hold where a regulator has more settings.
+            bounds[(self.problem.held & ~self.problem.held[step]).any(axis=1)] = 0
         known = self.lower[:, members]
         self.lower[:, members] = np.where(self.exact[:, members], known, np.fmax(known, bounds * hours[:, None]))
         self.lower[step, mode] = answer.cost * hours[step]

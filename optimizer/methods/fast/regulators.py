@@ -51,11 +51,14 @@ class RegulatorSearch:
         self._tried.clear()
         self._turns.clear()
 
+    def _permitted(self, trial: Trial) -> Indices:
+        permitted: Indices = self._sets.permitted[trial.modes] & self._problem.held
+        return permitted
+
     def _flips(self, trial: Trial, stretches: Stretches, least_gain: float) -> _Proposals:
         """One regulator takes another setting."""
-        network, settings = self._problem.network, trial.region.settings
-        gains = self._dual_gains(trial)
-        possible = network.mode_permits[trial.modes] & (settings[..., None] != self._sets.bits)
+        settings, gains = trial.region.settings, self._dual_gains(trial)
+        possible = self._sets.members[self._permitted(trial) & ~settings]
         # Settings that the solution nearly obeys already are the likeliest to help.
         distance = np.where(possible, trial.misfits.unrestricted, np.inf).min(axis=0)
         # What has just failed for this sequence is unlikely to help after one other change, so it waits its turn.
@@ -77,7 +80,7 @@ class RegulatorSearch:
         network, settings, moves = self._problem.network, trial.region.settings, trial.costs["compressor_moves"]
         if moves.sum() < (worthwhile := 2 * self._change_cost + least_gain):
             return
-        may_open = (settings == ONLY_SHUT) & (self._sets.permitted[trial.modes] & self._working > 0)
+        may_open = (settings == ONLY_SHUT) & (self._permitted(trial) & self._working > 0)
         # The lowest of each arc's settings that regulate.
         opened = np.maximum(self._working & -self._working, 1)
         flow_duals = trial.duals()[:, self._horizon.program.layout.flow[network.free_arcs]]
@@ -95,7 +98,7 @@ class RegulatorSearch:
 
     def _shifts(self, trial: Trial, stretches: Stretches, least_gain: float) -> _Proposals:
         """All the changes of one step come a step sooner or later."""
-        settings, permitted = trial.region.settings, self._sets.permitted[trial.modes]
+        settings, permitted = trial.region.settings, self._permitted(trial)
         worthwhile = max(2 * least_gain, self._change_cost)
         for change in np.flatnonzero(run_starts(settings))[1:]:
             for step, source in ((change - 1, change), (change, change - 1)):
@@ -115,14 +118,15 @@ class RegulatorSearch:
             step = int(firsts[run] + stops[run]) // 2
             mode, now = int(modes[step]), settings[step]
             for k in np.flatnonzero(np.abs(trial.solution.flow_in[step, network.regulators]) > _IDLE_FLOW):
-                allowed = self._sets.permitted[mode].copy()
+                allowed = self._permitted(trial)[step]
                 allowed[k] &= ~(now[k] | self._working[k])
                 if not allowed[k]:
                     continue
                 yield None
                 other = self._prices.best_settings(mode, allowed, now, step, hopes[run] / hours[run])
                 if other is not None and np.count_nonzero(other != now) > 1:
-                    proposal = np.where((other != now) & (modes == mode)[:, None], other, settings)
+                    alike = (modes == mode) & (problem.held == problem.held[step]).all(axis=1)
+                    proposal = np.where((other != now) & alike[:, None], other, settings)
                     yield from stretches.promising(proposal, UNLIMITED, worthwhile / 4)
 
     def _dual_gains(self, trial: Trial) -> Array:

@@ -65,10 +65,10 @@ class Walker:
 
     def walk(self, modes: Indices, expected: Array | None, held: Indices | None = None, thorough: bool = False) -> Walk:
         """Settings follow `held`, or stay, while the slack is near `expected`. With None, they always follow."""
-        problem, network, program = self._problem, self._problem.network, self._solver.program
+        problem, program = self._problem, self._solver.program
         every_step = thorough or problem.steps * program.layout.rows > _FEW_ROWS
-        region = Region.open(network, modes)
-        starts = run_starts(modes, problem.demand_periods, *([] if held is None else [held]))
+        region = Region.allowed(problem, modes)
+        starts = run_starts(modes, problem.demand_periods, problem.held, *([] if held is None else [held]))
         # The last step of a phase is visited too, as it sets the pressure of the gas that the switch shuts in.
         firsts = np.flatnonzero(starts | np.append(np.diff(modes) != 0, False))
         point, settings, bases = problem.initial, bits_of(problem.initial.settings), []
@@ -81,7 +81,7 @@ class Walker:
                     point = following[0]
                     bases.append(following[1])
                     continue
-                free = Region.open(network, modes[step : step + 1])
+                free = Region.allowed(problem, modes[step : step + 1], step)
                 hours = min(problem.hours[step:stop].sum(), _LOOK_AHEAD_HOURS)
                 rate = None if expected is None else expected[step] / problem.hours[step]
                 visit = self._choose(step, point, free, settings, rate, hours)

@@ -6,7 +6,7 @@ from optimizer.clock import InfeasibleError
 from optimizer.methods.paper.stationary import StationaryCosts
 from optimizer.methods.phases import run_starts
 from optimizer.problem.problem import Problem
-from optimizer.station.network import Indices
+from optimizer.station.network import Indices, Mask
 from schemas.base import format_time
 
 # A transition may not fit before the very first.
@@ -25,7 +25,7 @@ def greedy_start(problem: Problem, costs: StationaryCosts) -> Indices:
         )
         burns = problem.costs.charges and problem.network.mode_units[current].any()
         if not keeps or (burns and (new_demand[step] or step < _FIRST_STEPS)):
-            valid = _valid_modes(problem, step, current, ready)
+            valid = _valid_modes(problem, step, current, ready, _keeping_unit_times(problem, modes))
             best = current if keeps else costs.best_mode(step, current, list(valid))
             if best is None:
                 raise InfeasibleError(f"the greedy start found no valid mode for {format_time(problem.times[step])}")
@@ -36,14 +36,27 @@ def greedy_start(problem: Problem, costs: StationaryCosts) -> Indices:
     return np.array(modes)
 
 
-def _valid_modes(problem: Problem, step: int, current: int, ready: float) -> dict[int, float]:
+def _valid_modes(problem: Problem, step: int, current: int, ready: float, allowed: Mask) -> dict[int, float]:
     """Each with the time from which the next transition could start."""
-    timing, candidates = problem.timing, np.flatnonzero(problem.available[step])
+    timing, candidates = problem.timing, np.flatnonzero(problem.available[step] & allowed)
     durations, staying = problem.durations.to_each(current, candidates), candidates == current
     reachable = staying | timing.fits(step, ready, durations)
     ready_then = np.where(staying, ready, timing.ready_after(step, durations))
     pairs = zip(candidates[reachable].tolist(), ready_then[reachable].tolist(), strict=True)
     return {mode: then for mode, then in pairs if _can_leave_in_time(problem, step, mode, then)}
+
+
+def _keeping_unit_times(problem: Problem, modes: list[int]) -> Mask:
+    """The modes for the next step that change no unit which is locked, or which could not stay as they put it."""
+    times, seconds, step = problem.unit_times, problem.timing.seconds, len(modes)
+    current = modes[-1] if modes else problem.initial.mode
+    locks = times.locks_after(seconds, problem.initial.mode, np.array(modes, dtype=np.intp))
+    assert locks is not None
+    locked = locks > step
+    for u, until in enumerate(times.locks(seconds, step)):
+        changed = times.running[:, u] != (runs := times.running[current, u])
+        locked[u] |= not problem.available[step : until[1 - runs], changed].any(axis=1).all()
+    return times.reachable(current, locked)
 
 
 def _thriftier(problem: Problem, costs: StationaryCosts, step: int, current: int, others: list[int]) -> int:

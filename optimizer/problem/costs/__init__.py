@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from optimizer.problem.costs import energy, margin, slack, throttling
+from optimizer.problem.costs import energy, idling, margin, slack, throttling
 from optimizer.problem.costs.basis import CostBasis
 from optimizer.problem.costs.moves import Moves
 from optimizer.problem.costs.shapes import Charge, StepDemand
@@ -22,9 +22,13 @@ CHARGES: list[Callable[[CostBasis], Iterable[Charge]]] = [energy.charges, thrott
 
 class Costs:
     def __init__(self, basis: CostBasis) -> None:
-        self._initial, self._hours = basis.initial, basis.hours
+        self._network, self._initial, self._hours = basis.network, basis.initial, basis.hours
         self.unit, self.first_step = basis.unit, 0
         self.switching, self.moves = basis.network.cached(Switching), basis.network.cached(Moves)
+        self._idling = idling.idle_prices(basis)
+        if self._idling is not None:
+            # A search needs one price for all steps. At the lowest, its bounds stay true.
+            self.switching = self.switching.with_idling(self._idling.min(axis=0))
         self.targets = [target for make in TARGETS for target in make(basis) if len(target.price)]
         self.charges = [charge for make in CHARGES for charge in make(basis)]
         nothing = np.zeros((len(basis.hours), 0))
@@ -75,7 +79,11 @@ class Costs:
 
     def parts(self, solution: Solution, runs: list[Run] | None = None) -> dict[str, Array]:
         switching = self.switching.parts(self._initial.mode, solution.choices.modes)
-        return self.hourly_parts(solution, runs) | switching | self.moves.parts(self._initial, solution)
+        parts = self.hourly_parts(solution, runs) | switching | self.moves.parts(self._initial, solution)
+        if self._idling is not None:
+            changes = idling.changes(self._network, self._initial.mode, solution.choices.modes)
+            parts["energy"] = parts.get("energy", 0) + (changes * self._idling).sum(axis=(1, 2))
+        return parts
 
     def total(self, solution: Solution) -> float:
         return float(sum(part.sum() for part in self.parts(solution).values()))

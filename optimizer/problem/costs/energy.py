@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from optimizer.compressors.curves import recycling_below
 from optimizer.problem.costs.basis import CostBasis
 from optimizer.problem.costs.shapes import NO_PLANES
 from optimizer.station.network import Network
@@ -13,6 +14,7 @@ from optimizer.station.running import Run
 from optimizer.station.solution import Solution
 from schemas.arcs import CompressorStation
 from schemas.gas import Array
+from schemas.machines import CompressorUnit
 
 _USUAL_RATIO, _LEAST_RATIO = 1.1, 1.02
 _NUDGE = 1e-4
@@ -39,6 +41,16 @@ def _bought_shares(network: Network, electric: bool) -> Array:
     return shares
 
 
+def _recycling(network: Network) -> dict[tuple[int, int], list[list[CompressorUnit]]]:
+    """By compressor station and setting, the stages of each configuration that has a unit with its own recycle."""
+    return {
+        (c, network.setting_names[a].index(name)): [[arc.units[unit] for unit in stage] for stage in stages]
+        for c, (a, arc) in enumerate(network.arcs_of(CompressorStation))
+        for name, stages in arc.configurations.items()
+        if any(arc.units[unit].recycle for unit in arc.running_units(name))
+    }
+
+
 class Energy:
     """Amounts are in MW bought."""
 
@@ -54,14 +66,24 @@ class Energy:
             return NO_PLANES
         if (planes := self._planes.get((a, setting))) is None:
             planes = self._planes[a, setting] = self._shares[a, setting] * self._tangents(a, setting)
-        plane: Array = planes[min(step, len(planes) - 1)] @ self._basis.linearisation.to_machine(a, step)
-        return plane[None]
+        at_nodes: Array = planes[min(step, len(planes) - 1)] @ self._basis.linearisation.to_machine(a, step)
+        return at_nodes
 
     def amounts(self, solution: Solution, runs: list[Run] | None = None) -> Array:
         network, megawatts = self._basis.network, np.zeros(len(solution.pressure))
         if runs is None:
             shares = self._shares[network.compressors, network.mode_configurations[solution.choices.modes]]
-            return (shares * self._lossless(*self._at_machines(solution))).sum(axis=1) if shares.any() else megawatts
+            if not shares.any():
+                return megawatts
+            inlet, outlet, flow = self._at_machines(solution)
+            settings = network.mode_configurations[solution.choices.modes]
+            for c, setting in network.cached(_recycling):
+                steps = settings[:, c] == setting
+                flow[steps, c] = np.maximum(
+                    flow[steps, c], self._least_flow(c, setting, inlet[steps, c], outlet[steps, c])
+                )
+            used: Array = (shares * self._lossless(inlet, outlet, flow)).sum(axis=1)
+            return used
         # To the published digit, so that a reader arrives at the same cost.
         for run in runs:
             for name, duty in run.duties.items():
@@ -72,6 +94,17 @@ class Energy:
     def _lossless(self, inlet: Any, outlet: Any, flow: Any) -> Any:
         gas = self._basis.network.station.gas
         return gas.compression_power(flow, outlet / inlet, gas.compressibility(inlet), 1.0) / 1000
+
+    def _least_flow(self, c: int, setting: int, inlet: Array, outlet: Array) -> Array:
+        """What the units compress however little they pass on: the mean over the stages, which lift alike."""
+        gas, stages = self._basis.network.station.gas, self._basis.network.cached(_recycling)[c, setting]
+        pressures = [inlet * (outlet / inlet) ** (index / len(stages)) for index in range(len(stages) + 1)]
+        flows = (
+            recycling_below(gas, unit, *pressures[index : index + 2])
+            for index, units in enumerate(stages)
+            for unit in units
+        )
+        return np.asarray(sum(flows) / len(stages))
 
     def _at_machines(self, solution: Solution) -> Array:
         """(inlet, outlet, flow), each per step and compressor station."""
@@ -84,11 +117,11 @@ class Energy:
         return np.array([np.maximum(inlet, 0.1), np.maximum(outlet, 0.1), flow])
 
     def _tangents(self, a: int, setting: int) -> Array:
-        """A row per step, or one for all. The expected point is moved into the configuration's range."""
+        """Per step, or once for all: the tangent at the expected point, moved into the range, and one on recycle."""
         network = self._basis.network
         machines = network.elements[a].machines
         assert machines
-        inlet, outlet, flow = self._expected[..., network.compressors.tolist().index(a)]
+        inlet, outlet, flow = self._expected[..., c := network.compressors.tolist().index(a)]
         least, most = machines.ranges[network.setting_names[a][setting]].extent
         per_bar = inlet / network.station.gas.compressibility(inlet)
         if self._basis.tolerant and self._basis.around is None:
@@ -103,9 +136,18 @@ class Energy:
             ]
         )
         nudged = point[:, None] + _NUDGE * np.eye(3, 4)[..., None]
-        *beside, power = self._lossless(*nudged)
-        slopes = (beside - power) / _NUDGE
-        return np.column_stack([*slopes, power - (slopes * point).sum(axis=0)])
+        powers = [self._lossless(*nudged)]
+        if (c, setting) in network.cached(_recycling):
+            least_flow = self._least_flow(c, setting, *nudged[:2])
+            # At no flow at all, a tangent would take a higher lift to be free.
+            nudged[2] += np.maximum(least_flow[3] - point[2], 0)
+            point[2] = nudged[2, 3]
+            powers = [self._lossless(*nudged), self._lossless(nudged[0], nudged[1], least_flow)]
+        planes = []
+        for *beside, power in powers:
+            slopes = (beside - power) / _NUDGE
+            planes.append(np.column_stack([*slopes, power - (slopes * point).sum(axis=0)]))
+        return np.stack(planes, axis=1)
 
     @cached_property
     def _expected(self) -> Array:

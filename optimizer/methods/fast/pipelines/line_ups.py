@@ -68,7 +68,7 @@ class Ranking:
         network, moves = prices.problem.network, prices.problem.costs.moves
         if not len(network.free_arcs):
             return [LineUp(mode, now.settings)]
-        permitted = network.cached(SettingSets).permitted[mode]
+        permitted = network.cached(SettingSets).permitted[mode] & prices.problem.held[0]
         keeps = (np.arange(len(permitted)) < len(network.regulators)) & (permitted & now.settings > 0)
         kept = np.where(keeps, now.settings, permitted)
         if (

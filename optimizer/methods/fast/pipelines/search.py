@@ -8,12 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from optimizer.clock import Clock
-from optimizer.lp.region import Region, SettingSets, last_of
+from optimizer.lp.region import Region, last_of
 from optimizer.methods.fast.pipelines.candidate import Candidate, settled, with_gas_choosing
 from optimizer.methods.fast.pipelines.line_ups import LineUp, Ranking
 from optimizer.methods.fast.pipelines.seeds import nearest_allowed
 from optimizer.methods.horizon import Trial
 from optimizer.methods.phases import run_starts, runs
+from optimizer.problem.holds import ANY_SETTING
 
 # A gain below this share of the cost, or of a mode change, is not looked for.
 _LEAST_GAIN = 0.005
@@ -77,8 +78,8 @@ class Search:
         for miss in misses[:_MOST_MISSES]:
             if missed[miss].sum() < max(self._least_gain, self._problem.costs.moves.setting_change):
                 return
-            # An outage leaves little to choose from, so the remedy is picked outside it, and may begin only after it.
-            choice = self._problem.available[miss].sum(axis=1)
+            # An outage or a hold leaves less choice, so the remedy is picked outside it, and may begin only after it.
+            choice = self._problem.available[miss].sum(axis=1) + (self._problem.held[miss] == ANY_SETTING).sum(axis=1)
             worst = miss.start + int(np.where(choice == choice.max(), (missed / hours)[miss], -1).argmax())
             restarts = (miss.start + 1 + np.flatnonzero(np.diff(choice) > 0)).tolist()
             first, *earlier = (int(np.searchsorted(begins, begins[miss.start] - lead)) for lead in _LEAD_HOURS)
@@ -174,9 +175,9 @@ class Search:
         )
         if (modes := nearest_allowed(self._problem, wanted.modes)) is None:
             return None
-        permitted = self._problem.network.cached(SettingSets).permitted[modes]
+        permitted = Region.allowed(self._problem, modes).settings
         region = self._region(modes, np.where(wanted.settings & permitted, wanted.settings, last_of(permitted)))
-        return region if self._problem.allows(region.modes) else None
+        return self._if_allowed(region)
 
     def _shifted(self, switches: list[int], by: int) -> Region | None:
         base, start = self._base.region, self._problem.initial
@@ -190,7 +191,10 @@ class Search:
         if len(switches) == 2 and abs(by) >= switches[1] - switches[0]:
             return None
         region = self._region(modes[source], settings[source])
-        return region if self._problem.allows(region.modes) else None
+        return self._if_allowed(region)
+
+    def _if_allowed(self, region: Region) -> Region | None:
+        return region if self._problem.allows(region.modes) and (region.settings & self._problem.held).all() else None
 
     def _best_of(self, regions: list[Region | None]) -> Trial | None:
         best = None

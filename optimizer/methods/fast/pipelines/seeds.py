@@ -37,7 +37,8 @@ def first_plan(problem: Problem, warm: WarmStart | None, clock: Clock, *, elasti
             break
         region = _holding(problem, modes, bits_of(wanted.settings))
         if found := _solved(tangent, region, clock, elastic=elastic):
-            return found, wanted is not staying and bool((modes == wanted.modes).all())
+            same = (modes == wanted.modes).all() and (bits_of(wanted.settings) & problem.held).all()
+            return found, wanted is not staying and bool(same)
     with contextlib.suppress(InfeasibleError):
         trial = FirstPlan(Judge(problem, clock, elastic=elastic)).find(None, math.inf)
         region = _holding(problem, trial.modes, trial.region.settings)
@@ -63,15 +64,15 @@ def nearest_allowed(problem: Problem, wanted: Indices) -> Indices | None:
 
 
 def _holding(problem: Problem, modes: Indices, settings: Indices) -> Region:
-    """Settings that a mode does not permit are left open."""
-    free = Region.open(problem.network, modes)
+    """Settings that a mode or a hold does not permit are left open."""
+    free = Region.allowed(problem, modes)
     return Region(modes, free.directions, np.where(free.settings & settings, settings, free.settings))
 
 
 def _solved(problem: Problem, region: Region, clock: Clock, *, elastic: bool) -> Candidate | None:
     """With these settings, or else with those that the gas and the demand call for."""
     horizon = Horizon.of(problem, clock, elastic=elastic)
-    for allowed in (region, Region.open(problem.network, region.modes))[: 1 + bool(len(problem.network.free_arcs))]:
+    for allowed in (region, Region.allowed(problem, region.modes))[: 1 + bool(len(problem.network.free_arcs))]:
         settings, bases = allowed.settings.copy(), list[StepBasis]()
         for steps, found, basis in _visits(problem, allowed, region.settings, clock, elastic=elastic):
             settings[steps] = found
@@ -90,7 +91,7 @@ def _visits(
     problem: Problem, region: Region, wanted: Indices, clock: Clock, *, elastic: bool
 ) -> Iterator[tuple[slice, Indices, StepBasis]]:
     """One long step for each run of like steps gives its settings, and a basis to start the horizon from."""
-    firsts = np.flatnonzero(run_starts(region.modes, wanted)).tolist()
+    firsts = np.flatnonzero(run_starts(region.modes, wanted, problem.held)).tolist()
     solver = StepSolver(problem.one_step(float(problem.hours.mean())), clock, storage=True, moves=True, elastic=elastic)
     for first, stop in zip(firsts, [*firsts[1:], problem.steps], strict=True):
         here = region[first : first + 1]
