@@ -145,7 +145,7 @@ def test_the_standby_run_serves_while_a_regulator_is_serviced(method):
 
 def test_on_pipelines_a_vetoed_unit_starts_when_it_may():
     plant, options = corridor.scenario(corridor.EVENING_PEAK).plant(), {"horizon": "4x15m,23x60m"}
-    inputs = {"station": plant.station, "state": plant.measure(), "forecast": plant.forecast()}
+    inputs = {"station": plant.station, "state": plant.measure(), "forecast": plant.demand.forecast(plant.time)}
     free = planned(**inputs, **options)
     until = (free.actions[0].switch_time - at(0)).total_seconds() / 60 + 70
     veto = directive(station=plant.station.id, element="hall", settings=["closed", "bypass"], until=until)
