@@ -1,9 +1,13 @@
 """The rules that hold for every document: versions, names, numbers, times and unknown fields."""
 
+import ast
+import inspect
+import textwrap
 from collections.abc import Container
 from datetime import UTC, datetime
 from functools import cache
-from typing import Annotated, Any, ClassVar, Self
+from itertools import pairwise
+from typing import Annotated, Any, ClassVar, Self, cast
 
 from pydantic import (
     AfterValidator,
@@ -92,7 +96,22 @@ def _field_names(model: type[BaseModel]) -> list[str]:
     return [field.alias or name for name, field in model.model_fields.items()]
 
 
-def _mark_closed(schema: dict[str, Any], model: Any) -> None:
+def _attribute_docstrings(model: type) -> dict[str, str]:
+    (definition,) = cast(list[ast.ClassDef], ast.parse(textwrap.dedent(inspect.getsource(model))).body)
+    found = {}
+    for pair in pairwise(definition.body):
+        match pair:
+            case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(value=ast.Constant(value=str(text))):
+                found[name] = inspect.cleandoc(text)
+    return found
+
+
+def _complete_schema(schema: dict[str, Any], model: Any) -> None:
+    # Pydantic's `use_attribute_docstrings` would parse every class at each start, which takes a fifth of a second.
+    for owner in reversed([cls for cls in model.__mro__ if issubclass(cls, Record)]):
+        for name, text in _attribute_docstrings(owner).items():
+            if field := model.model_fields.get(name):
+                schema["properties"].get(field.alias or name, {})["description"] = text
     if not model.ignores_unknown_fields:
         schema["additionalProperties"] = False
 
@@ -105,8 +124,7 @@ class Record(BaseModel):
         allow_inf_nan=False,
         validate_by_name=True,
         serialize_by_alias=True,
-        use_attribute_docstrings=True,
-        json_schema_extra=_mark_closed,
+        json_schema_extra=_complete_schema,
     )
     ignores_unknown_fields: ClassVar[bool] = False
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from schemas.base import Message
 from schemas.directive import Directive
@@ -16,11 +16,13 @@ from schemas.recommendation import Recommendation
 from schemas.spelling import CellError, Spelling, are_dates
 from schemas.state import State
 from schemas.station import Station
-from schemas.tag_map import TagMap
 from schemas.text import STATION_SUFFIXES as STATION_SUFFIXES
 from schemas.text import errors_name as errors_name
 from schemas.text import read_data as read_data
 from schemas.text import read_text as read_text
+
+if TYPE_CHECKING:
+    from schemas.tag_map import TagMap
 
 Interpolation = Literal["linear", "step"]
 Notify = Callable[[str], None]
@@ -128,7 +130,9 @@ def read_plan(path: str | Path, station: Station) -> Recommendation:
         return plan
 
 
-def read_tag_map(path: Path, station: Station) -> TagMap:
+def read_tag_map(path: Path, station: Station) -> "TagMap":
+    from schemas.tag_map import TagMap
+
     with errors_name(path):
         return TagMap.parse(read_data(path)).for_station(station)
 

@@ -6,12 +6,9 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from functools import cache
 from pathlib import Path
 from typing import Literal
 from zoneinfo import ZoneInfo, available_timezones
-
-from dateutil import parser
 
 from schemas.base import parse_time
 from schemas.errors import CellError as CellError
@@ -31,7 +28,13 @@ _ACCOUNTANTS_NEGATIVE = re.compile(r"^(?:\((\d[\d.,]*)\)|(\d[\d.,]*)-)$")
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-_known_zones = cache(available_timezones)
+def _is_zone(name: str) -> bool:
+    """Listing all zones would open 600 files."""
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        return False
+    return True
 
 
 @dataclass(frozen=True)
@@ -49,8 +52,8 @@ class Spelling:
     """A file that ties a table's own names, units and signs to the station's."""
 
     def __post_init__(self) -> None:
-        if self.timezone and self.timezone not in (zones := _known_zones()):
-            raise InputError(f"--timezone: {unknown('time zone', self.timezone, zones)}")
+        if self.timezone and not _is_zone(self.timezone):
+            raise InputError(f"--timezone: {unknown('time zone', self.timezone, available_timezones())}")
         if self.day_start is not None and not _CLOCK.fullmatch(self.day_start):
             raise InputError(f"--day-start: {quote(self.day_start)} is not a time of day; write it like 06:00")
 
@@ -185,6 +188,8 @@ def _read_time(value: object, order: str | None) -> datetime:
     if numeric and order is None and int(numeric[1]) != int(numeric[3]):
         raise InputError(f"{quote(text)} may have the day or the month first; give --date-order dmy or mdy")
     day_first = order == "dmy" if numeric else not re.match(r"\d{4}", text)
+    from dateutil import parser
+
     # dateutil reads UTC+1 the POSIX way, as an hour behind.
     plain = re.sub(r"(UTC|GMT)\s*(?=[+-])", "", text)
     try:

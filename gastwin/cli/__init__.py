@@ -1,35 +1,53 @@
-"""The command line. Commands import what they need when they run, which keeps start-up short."""
+"""The command line. Only the command that runs is loaded, and it imports what it needs then."""
 
 import os
 import sys
+from collections.abc import Iterable
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
 from gastwin import __version__
-from gastwin.cli import commissioning, demo, files, kafka, reset, servers
-from gastwin.cli.output import fail
-from optimizer.clock import NoPlanError
-from optimizer.plant import PlantError
-from schemas.errors import InputError
+from gastwin.cli.startup import start_quickly
 from streams.errors import BrokerError
 
-app = typer.Typer(
-    help="Plan the next hours of a gas network station. Exit status: 0 done, 1 no plan or a failed check, 2 bad input.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for command in (
-    *(commissioning.init, commissioning.check, files.plan, files.import_gaslib),
-    *(servers.serve, servers.console, kafka.send, kafka.watch, reset.reset),
-):
-    app.command()(command)
-app.command()(demo.demo)
-app.command()(demo.simulate)
-app.add_typer(servers.opcua, name="opcua")
+# Each with the module here that has a function or a group of its name.
+_COMMANDS = {
+    "init": "commissioning",
+    "check": "commissioning",
+    "plan": "files",
+    "import-gaslib": "files",
+    "serve": "servers",
+    "console": "servers",
+    "send": "kafka",
+    "watch": "kafka",
+    "reset": "reset",
+    "demo": "demo",
+    "simulate": "demo",
+    "opcua": "servers",
+}
+_SHORT_LIVED = ("commissioning", "files")
+
+
+def build_app(names: Iterable[str] = _COMMANDS) -> typer.Typer:
+    app = typer.Typer(
+        help="Plan the next hours of a gas network station. "
+        "Exit status: 0 done, 1 no plan or a failed check, 2 bad input.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_options)
+    for name in names:
+        command = getattr(import_module(f"gastwin.cli.{_COMMANDS[name]}"), name.replace("-", "_"))
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
 
 
 def _print_version(wanted: bool) -> None:
@@ -38,7 +56,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool,
@@ -50,9 +67,9 @@ def _options(
     pass
 
 
-def all_commands() -> dict[str, Any]:
+def all_commands(names: Iterable[str] = _COMMANDS) -> dict[str, Any]:
     """By what one types to reach them. Each gets the top level's --version."""
-    top: Any = typer.main.get_command(app)
+    top: Any = typer.main.get_command(build_app(names))
     commands = [("gastwin", top)]
     for path, group in commands:
         for name, command in getattr(group, "commands", {}).items():
@@ -62,8 +79,16 @@ def all_commands() -> dict[str, Any]:
 
 
 def main() -> None:
+    wanted = [name for name in sys.argv[1:2] if name in _COMMANDS]
+    if wanted and _COMMANDS[wanted[0]] in _SHORT_LIVED:
+        start_quickly()
+    from gastwin.cli.output import fail
+    from optimizer.clock import NoPlanError
+    from optimizer.plant import PlantError
+    from schemas.errors import InputError
+
     try:
-        all_commands()["gastwin"](prog_name="gastwin")
+        all_commands(wanted or _COMMANDS)["gastwin"](prog_name="gastwin")
     except InputError as error:
         fail(str(error), status=2)
     except (BrokerError, NoPlanError, PlantError) as error:

@@ -7,11 +7,11 @@ from typing import Annotated, Literal
 import typer
 from typer import Argument, Option
 
-from gastwin.cli.files import Directives
-from gastwin.cli.options import (
+from gastwin.cli.file_options import (
     DateOrder,
     DayStart,
     Decimal,
+    Directives,
     Interpolation,
     Mapping,
     MissingDays,

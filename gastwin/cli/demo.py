@@ -15,18 +15,17 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 from typer import Option
 
-from gastwin.cli.options import (
-    Broker,
+from gastwin.cli.file_options import (
     DateOrder,
     DayStart,
     Decimal,
     Interpolation,
     Mapping,
     MissingDays,
-    Prefix,
     RepeatedHour,
     Timezone,
 )
+from gastwin.cli.options import Broker, Prefix
 from gastwin.cli.output import count, one_line, say, show_plan, warn
 from optimizer.advice.wording import clock_time, headline
 from schemas.spelling import Spelling

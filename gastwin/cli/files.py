@@ -7,10 +7,11 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from gastwin.cli.options import (
+from gastwin.cli.file_options import (
     DateOrder,
     DayStart,
     Decimal,
+    Directives,
     Interpolation,
     Mapping,
     MissingDays,
@@ -25,7 +26,6 @@ from schemas.files import read_directives, read_forecast, read_plan, read_state,
 from schemas.spelling import Spelling
 
 _DEFAULTS = PlanOptions()
-Directives = Annotated[Path | None, Option(help="Holds, lock-outs and vetoes: one, or a list.", metavar="FILE")]
 _MOST_WARNINGS = 5
 
 

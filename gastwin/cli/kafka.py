@@ -7,18 +7,17 @@ from typing import Annotated
 from pydantic import ValidationError
 from typer import Argument, Option
 
-from gastwin.cli.options import (
-    Broker,
+from gastwin.cli.file_options import (
     DateOrder,
     DayStart,
     Decimal,
     Interpolation,
     Mapping,
     MissingDays,
-    Prefix,
     RepeatedHour,
     Timezone,
 )
+from gastwin.cli.options import Broker, Prefix
 from gastwin.cli.output import control_text, say, show_plan, warn
 from schemas.directive import Directive, latest
 from schemas.errors import InputError

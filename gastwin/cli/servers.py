@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from gastwin.cli.options import Broker, Host, Prefix, Replay, StationFile, Stations, flag
+from gastwin.cli.file_options import StationFile
+from gastwin.cli.options import Broker, Host, Prefix, Replay, Stations, flag
 from gastwin.cli.output import say
 from schemas.errors import InputError
 from schemas.files import read_station, read_tag_map

@@ -98,3 +98,10 @@ def test_send_takes_a_state_and_a_csv_forecast_and_watch_shows_the_plan(folder):
         plan = json.loads(gastwin("watch", "--json", "--count", 1, "--timeout", 60, **settings).stdout)
         assert plan["steps"][-1]["demand"]["inflows"]["north"] == 600.5
         assert "hall: " in gastwin("watch", "--setpoints", "--count", 1, "--timeout", 60, **settings).stdout
+
+
+def test_plan_loads_nothing_that_it_does_not_need(folder, monkeypatch):
+    monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
+    loaded = {line.rpartition("|")[2].strip() for line in gastwin("plan", *INPUTS).stderr.splitlines()}
+    assert "highspy" in loaded
+    assert not loaded & {"pyomo", "networkx", "pydantic_settings", "openpyxl", "confluent_kafka", "numpy.f2py.f2py2e"}

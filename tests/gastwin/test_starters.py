@@ -8,14 +8,15 @@ import pytest
 from typer.testing import CliRunner
 
 from gastwin import InputError, read_station
-from gastwin.cli import app
+from gastwin.cli import build_app
 from gastwin.cli.commissioning import Starter
 
+APP = build_app(["init", "check", "plan"])
 INPUTS = ("station.yaml", "--state", "state.yaml", "--forecast", "forecast.csv")
 
 
 def run(*arguments, status=0):
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    result = CliRunner().invoke(APP, list(map(str, arguments)), catch_exceptions=False)
     assert result.exit_code == status, result.output
     return result
 
@@ -73,4 +74,4 @@ def test_check_and_plan_both_name_a_slip(folder, name, old, new, words):
     edit(folder / name, old, new)
     checked = run("check", *INPUTS).stdout
     assert words in checked and ("fits the station" in checked) == ("MW" in words)
-    assert words in CliRunner().invoke(app, ["plan", *INPUTS, "--horizon", "2x15m"]).output
+    assert words in CliRunner().invoke(APP, ["plan", *INPUTS, "--horizon", "2x15m"]).output
