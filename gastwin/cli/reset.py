@@ -14,7 +14,7 @@ def reset(
     broker: Broker = None,
     topic_prefix: Prefix = None,
 ) -> None:
-    """Make the workers forget a station's state, forecast and plan."""
+    """Make the workers forget a station's inputs and plan."""
     from streams.service.reset import request_reset
 
     request_reset(KafkaSettings.load(broker=broker, topic_prefix=topic_prefix), station)
