@@ -187,9 +187,8 @@ class Message(Document):
     @classmethod
     def _note_near_misses(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
         message = handler(data)
-        if isinstance(data, dict):
-            unread = {key: value for key, value in data.items() if key not in _read_by_name(message)}
-            message._misspelt = near_misses(unread, cls.model_fields)
+        if isinstance(data, dict) and (unread := data.keys() - _field_names(cls)) and unread - _read_by_name(message):
+            message._misspelt = only(near_misses(data, cls.model_fields), unread - _read_by_name(message))
         return message
 
     @classmethod

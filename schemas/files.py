@@ -198,9 +198,12 @@ def _with_times_read(data: Any, kind: type[Message], spelling: Spelling) -> Any:
     series = len(places)
     for prefix, record, keys in _timed_records(data, kind):
         places += [(prefix + k, record, k) for k in keys if isinstance(record, dict) and record.get(k) is not None]
-    for place, holder, key in places:
-        if key in _PERIOD and are_dates([holder[key]]):
-            raise InputError(f"{place}: {quote(holder[key])} does not say when on that day; add a time, such as 06:00")
+    for place, holder, key in places[series:]:
+        if key != "issued_at" and are_dates([holder[key]]):
+            if not spelling.day_start:
+                hint = "add a time, or give --day-start, such as 06:00"
+                raise InputError(f"{place}: {quote(holder[key])} does not say when on that day; {hint}")
+            holder[key] = f"{holder[key]} {spelling.day_start:0>5}"
     try:
         read = spelling.times([holder[key] for _, holder, key in places], series)
     except CellError as error:

@@ -21,7 +21,7 @@ from gastwin.cli.file_options import (
 )
 from gastwin.cli.output import count, say, warn
 from schemas.base import format_time
-from schemas.directive import Directive, standing
+from schemas.directive import Directive
 from schemas.errors import InputError
 from schemas.files import errors_name, read_directives, read_forecast, read_plan, read_state, read_station
 from schemas.forecast import PRESSURE_FIELDS, Forecast
@@ -143,13 +143,10 @@ def _plan_passes(
 ) -> bool:
     from optimizer import planner
 
-    verdict = planner.check(station, state, forecast, plan)
+    verdict = planner.check(station, state, forecast, plan, directives=directives)
     for violation in verdict.relaxed:
         say(f"relaxed, as declared: {violation}", "yellow")
-    listed = [directive.model_dump() for directive in plan.directives]
-    unheard = [order for order in standing(directives, state.time) if order.model_dump() not in listed]
-    for fault in (*verdict.violations, *(f"made without directive {order.id}: {order.summary}" for order in unheard)):
-        say(str(fault), "red")
-    passed = verdict.passed and not unheard
-    say(f"The plan passes, at a cost of {verdict.cost:.2f}." if passed else "The plan fails.", "bold")
-    return passed
+    for violation in verdict.violations:
+        say(str(violation), "red")
+    say(f"The plan passes, at a cost of {verdict.cost:.2f}." if verdict.passed else "The plan fails.", "bold")
+    return verdict.passed

@@ -51,14 +51,13 @@ def test_a_plan_is_saved_checked_and_used_as_a_warm_start(folder):
     assert "inlet" in gastwin("check", *INPUTS, "--plan", "plan.json", status=1).stdout
 
 
-def test_a_plan_lists_its_directives_and_fails_a_check_for_one_that_it_lacks(folder):
-    rest = {"station": "small", "issued_at": "2026-01-15T05:00:00Z", "unit": "u1", "running": False}
-    (folder / "one.json").write_text(json.dumps(rest | {"id": "a"}))
-    (folder / "two.json").write_text(json.dumps([rest | {"id": "a"}, rest | {"id": "b"}]))
-    (folder / "plan.json").write_text(saved := gastwin("plan", *INPUTS, "--json", "--directives", "one.json").stdout)
-    assert [directive["id"] for directive in json.loads(saved)["directives"]] == ["a"]
-    lines = gastwin("check", *INPUTS, "--plan", "plan.json", "--directives", "two.json", status=1).stdout
-    assert "made without directive b: unit u1 stays off" in lines and "directive a" not in lines
+def test_a_plan_obeys_its_directives_and_fails_a_check_for_one_that_it_breaks(folder):
+    for unit in ("u1", "u2"):
+        lock_out = {"station": "small", "id": unit, "issued_at": "2026-01-15T05:00:00Z", "unit": unit, "running": False}
+        (folder / f"{unit}.json").write_text(json.dumps(lock_out))
+    (folder / "plan.json").write_text(saved := gastwin("plan", *INPUTS, "--json", "--directives", "u1.json").stdout)
+    assert json.loads(saved)["steps"][-1]["operation_mode"] == "second"
+    assert "u2" in gastwin("check", *INPUTS, "--plan", "plan.json", "--directives", "u2.json", status=1).stdout
 
 
 def test_a_person_gets_a_short_summary(folder):

@@ -27,6 +27,8 @@ def test_one_directive_or_a_list(read):
     lock_out, withdrawal = read(LIST, timezone="Europe/Berlin")
     assert (lock_out.compressor_station, lock_out.summary) == ("hall", "unit u1 stays off until 2026-02-01T07:00:00Z")
     assert withdrawal.withdrawn
+    (hold,) = read(HOLD | {"until": "16.01.2026"}, timezone="Europe/Berlin", day_start="6:00")
+    assert hold.summary == "tie stays closed until 2026-01-16T05:00:00Z"
 
 
 @pytest.mark.parametrize(
@@ -37,7 +39,7 @@ def test_one_directive_or_a_list(read):
         ([HOLD, HOLD | {"settings": ["open"]}], "two directives have the id 'wo-1'"),
         (HOLD | {"to": "2026-01-15T08:00:00Z"}, "'to'; did you mean 'until'"),
         (HOLD | {"from_time": "2026-01-15T08:00:00Z"}, "'from_time'; did you mean 'from'"),
-        (HOLD | {"until": "2026-01-16"}, "until: '2026-01-16' does not say when on that day"),
+        (HOLD | {"until": "2026-01-16"}, "until: '2026-01-16' does not say when on that day.*--day-start"),
         (LIST, "directive 1: issued_at: .*--timezone"),
     ],
 )
