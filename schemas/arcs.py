@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from schemas.base import Name, NonNegative, Number, Positive, Record
-from schemas.errors import InputError, require_known, unknown
+from schemas.errors import InputError, quote, require_known, unknown
 from schemas.machines import CompressorUnit
 
 RegulatorMode = Literal["closed", "bypass", "active"]
@@ -126,7 +126,13 @@ class Regulator(ControlledArc):
         return [CLOSED, BYPASS, ACTIVE] if self.internal_bypass else [CLOSED, ACTIVE]
 
 
-Stage = Annotated[list[Name], Field(min_length=1)]
+def _refuse_bare_unit(stage: Any) -> Any:
+    if isinstance(stage, str):
+        raise InputError("a stage is a list: [[a, b]] has two units in parallel, and [[a], [b]] in series")
+    return stage
+
+
+Stage = Annotated[list[Name], Field(min_length=1), BeforeValidator(_refuse_bare_unit)]
 
 
 class CompressorStation(ControlledArc):
@@ -158,10 +164,14 @@ class CompressorStation(ControlledArc):
 
 
 _TYPES = ("pipe", "short_pipe", "resistor", "valve", "check_valve", "regulator", "compressor_station")
+_OTHER_WORDS = dict.fromkeys(("controlvalve", "reducer"), "regulator") | {"nonreturnvalve": "check_valve"}
+_OTHER_WORDS |= dict.fromkeys(("filter", "cooler", "heater", "meter", "scrubber"), "resistor")
 
 
 def _check_type(arc: Any) -> Any:
     if isinstance(arc, dict) and arc.get("type") not in _TYPES:
+        if meant := _OTHER_WORDS.get(str(arc.get("type")).lower().replace("_", "").replace(" ", "")):
+            raise InputError(f"type: unknown type {quote(arc['type'])}; did you mean {meant!r}?")
         raise InputError("type: " + (unknown("type", str(arc["type"]), _TYPES) if "type" in arc else "missing"))
     return arc
 

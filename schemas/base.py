@@ -32,6 +32,23 @@ FORMAT_VERSION = 1
 # As seconds this would be the year 5138, so anything larger is milliseconds.
 _FIRST_EPOCH_MILLISECOND = 1e11
 _YEARS = range(1971, 3000)
+_UNIT_ENDINGS = ("_m", "_s", "_k", "_kw", "_bar")
+_OTHER_UNIT_ENDINGS = (
+    "_km",
+    "_mm",
+    "_um",
+    "_in",
+    "_ft",
+    "_min",
+    "_h",
+    "_c",
+    "_f",
+    "_mw",
+    "_hp",
+    "_psi",
+    "_kpa",
+    "_mpa",
+)
 # A file or message knows a field only by its alias.
 _AS_WRITTEN = "as written"
 
@@ -96,6 +113,14 @@ def _field_names(model: type[BaseModel]) -> list[str]:
     return [field.alias or name for name, field in model.model_fields.items()]
 
 
+def _unknown_field(name: str, known: list[str]) -> str:
+    stem, _, unit = name.rpartition("_")
+    alike = [field for field in known if stem and field.startswith(f"{stem}_") and field.endswith(_UNIT_ENDINGS)]
+    if len(alike) == 1 and f"_{unit.lower()}" in _OTHER_UNIT_ENDINGS:
+        return f"unknown field {quote(name)}; did you mean {alike[0]!r}? Convert the value to that unit too"
+    return unknown("field", name, known)
+
+
 def _attribute_docstrings(model: type) -> dict[str, str]:
     (definition,) = cast(list[ast.ClassDef], ast.parse(textwrap.dedent(inspect.getsource(model))).body)
     found = {}
@@ -135,7 +160,7 @@ class Record(BaseModel):
             known = _field_names(cls)
             for name in data:
                 if name not in known and (info.context == _AS_WRITTEN or name not in cls.model_fields):
-                    raise InputError(unknown("field", str(name), known))
+                    raise InputError(_unknown_field(str(name), known))
         return data
 
 

@@ -34,6 +34,8 @@ def unknown(kind: str, name: str, known: Collection[str]) -> str:
     "unknown node 'nroth'; did you mean 'north'?"
     """
     text = f"unknown {kind} {quote(name)}"
+    if name.isdigit() and not any(option.isdigit() for option in known):
+        return f"{text}; is it the end of a number? Write numbers with a decimal point and no comma"
     by_lower_case = {option.lower(): option for option in known}
     if nearest := get_close_matches(name[:_LONGEST_QUOTE].lower(), by_lower_case, n=1, cutoff=0.5):
         return f"{text}; did you mean {by_lower_case[nearest[0]]!r}?"
@@ -53,7 +55,9 @@ def explain(error: ValidationError) -> str:
         # A part in angle brackets is the tag of a union's branch, not something the user wrote.
         field = ".".join(str(part)[:_LONGEST_QUOTE] for part in detail["loc"] if not str(part).startswith("<"))
         message = detail["msg"].removeprefix("Value error, ")
-        if detail["type"] == "string_pattern_mismatch" and "x1f" in message:
+        if detail["type"] == "model_type":
+            message = "expected fields in braces, or {} for none"
+        elif detail["type"] == "string_pattern_mismatch" and "x1f" in message:
             message = "a name cannot hold a tab, a line break or another control character"
         if detail["type"] != "value_error" and not isinstance(detail["input"], dict | list):
             message += f", got {quote(detail['input'])}"

@@ -15,6 +15,7 @@ _DATE = r"(?:\d{4}-\d\d-\d\d|\d{1,2}[./]\d{1,2}[./]\d{2,4})"
 _ZONE = r"(?:\s*\(?(?P<zone>UTC|GMT|CES?T|MES?Z)\)?)?"
 _DATED_END = re.compile(rf"(?P<start>{_DATE}.*?)(?:{_DASH}|[/-])(?P<end>{_DATE}(?:[ T]{_CLOCK}{_OFFSET})?){_ZONE}")
 _CLOCK_END = re.compile(rf"(?P<start>.*?{_CLOCK}{_OFFSET})(?P<dash>{_DASH}|\s?-\s?|/)(?P<end>{_CLOCK}){_ZONE}")
+_BARE_HOURS = re.compile(rf"({_DATE}[ T,]+)(\d\d?)(\d\d)?(\s*[-–]\s*)(\d\d?)(\d\d)?(?=(?:\s*Uhr)?$)")
 _MOST_BEHIND_UTC = "12:00"
 _LONGEST = 100
 
@@ -27,6 +28,7 @@ def split_intervals(texts: Sequence[str], timezone: str | None) -> list[tuple[st
     >>> split_intervals(["2026-03-02 06:00-07:00", "2026-03-02 07:00-07:00"], None)[0]
     ('2026-03-02 06:00-07:00', None)
     """
+    texts = [_BARE_HOURS.sub(_with_colons, text) if len(text) < _LONGEST else text for text in texts]
     matches = [
         _DATED_END.fullmatch(text) or _CLOCK_END.fullmatch(text) if len(text) < _LONGEST else None for text in texts
     ]
@@ -37,6 +39,12 @@ def split_intervals(texts: Sequence[str], timezone: str | None) -> list[tuple[st
         (f"{match['start']} {match['zone'] or ''}".strip(), match["end"]) if match and not offsets else (text, None)
         for text, match in zip(texts, matches, strict=True)
     ]
+
+
+def _with_colons(match: re.Match[str]) -> str:
+    """As 06-07 and 0600-0700 would otherwise be read as an hour and its offset."""
+    date, hour, minute, dash, end_hour, end_minute = match.groups("00")
+    return f"{date}{hour:0>2}:{minute}{dash}{end_hour:0>2}:{end_minute}"
 
 
 def _may_be_offset(match: re.Match[str]) -> bool:

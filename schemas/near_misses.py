@@ -13,12 +13,13 @@ _SYNONYMS = {
     "from": ("start", "starts", "starttime", "startat", "startsat", "begin", "since", "validfrom", "fromtime"),
     "until": ("to", "till", "end", "ends", "endtime", "endat", "endsat", "validto", "validuntil", "untiltime"),
     "withdrawn": ("cancelled", "canceled", "revoked", "lifted"),
-    "units_of_measure": ("uom", "measureunits", "measurementunits"),
-    "tripped_units": ("trip", "trips"),
-    "outages": ("plannedoutages", "unitoutages"),
+    "units_of_measure": ("uom", "measurementunits", "pressureunit", "pressureunits", "flowunit", "flowunits"),
+    "tripped_units": ("trip", "trips", "outages"),
+    "outages": ("plannedoutages", "unitoutages", "trippedunits"),
     "pressures_min": ("minimumpressure", "minimumpressures", "pressureminimum", "pmin"),
     "pressures_max": ("maximumpressure", "maximumpressures", "pressuremaximum", "pmax"),
 }
+_DEMAND = ("outflow", "outflows", "nominations", "demand")
 
 
 def near_misses(data: Mapping[Any, Any], fields: Mapping[str, FieldInfo]) -> dict[str, str]:
@@ -33,6 +34,9 @@ def near_misses(data: Mapping[Any, Any], fields: Mapping[str, FieldInfo]) -> dic
         meant = [name for name in open_fields if _misspells(key, name)] or [
             name for name in open_fields if not data.get(name) and _stands_for(key, name, value, known[name])
         ]
+        # Beside the inflows, a forecast's outflows would be lost demand.
+        if key.lower() in _DEMAND and "times" in known and _fits(value, known["inflows"]):
+            meant.append("inflows")
         if meant:
             found[key] = min(meant, key=lambda name: _edits(key.lower(), name, 3))
     return found
@@ -56,7 +60,11 @@ def _misspells(key: str, name: str) -> bool:
 
 def _stands_for(key: str, name: str, value: Any, field: FieldInfo) -> bool:
     letters = re.sub(r"[\W_]", "", key.lower())
-    return letters in _SYNONYMS.get(name, ()) or (_shortens(key, name) and _fits(value, field))
+    if letters in _SYNONYMS.get(name, ()):
+        return True
+    if name == "units_of_measure" and isinstance(value, str):
+        return _shortens(key, name) and bool(re.search(r"bar|psi|pa\b|/[hds]\b", value.lower()))
+    return _shortens(key, name) and (_fits(value, field) or (name == "tripped_units" and isinstance(value, list)))
 
 
 def _shortens(key: str, name: str) -> bool:

@@ -23,6 +23,7 @@ _CLOCK = re.compile(r"([01]?\d|2[0-3]):[0-5]\d")
 _END_OF_DAY = re.compile(r"(?<=[ T])24:00(?!:(?!00)|\d)")
 _COMPACT_HOUR = re.compile(r"20\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-4])")
 _BARE_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d{1,2}[./-]\d{1,2}[./-]\d{2,4}|\d{8}")
+_GERMAN_WORDS = re.compile(r"\s*Uhr\b|^(Mo|Di|Mi|Do|Fr|Sa|So)(\w+tag|ttwoch)?[.,]* +(?=\d\d?\.)")
 _GROUPING = re.compile(r"(?<=\d)[\s'’](?=\d{3})")
 _ACCOUNTANTS_NEGATIVE = re.compile(r"^(?:\((\d[\d.,]*)\)|(\d[\d.,]*)-)$")
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -169,7 +170,7 @@ def _read_time(value: object, order: str | None) -> datetime:
         value = str(value)
     if not isinstance(value, str):
         return parse_time(value)
-    text = re.sub(r"\s*Uhr\b", "", value.strip())
+    text = _GERMAN_WORDS.sub("", value.strip())
     compact = re.fullmatch(r"(\d{4})(\d\d)(\d\d)[ T_-]?(\d\d)(\d\d)?(\d\d)?(Z?)", text)
     # Ten digits are epoch seconds, unless `_are_compact_hours` has said otherwise.
     if compact and not (text.isdigit() and len(text) == 10):

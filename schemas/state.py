@@ -121,7 +121,7 @@ class State(Message):
             raise InputError(f"station: the state is for {self.station!r}, not for {station.id!r}")
         if self.operation_mode is not None:
             require_known("operation_mode", "operation mode", [self.operation_mode], station.operation_modes)
-        require_known("elements", "valve or compressor station", self.elements or {}, station.switched_elements)
+        station.require_switched("elements", self.elements or {})
         require_known("regulators", "regulator", self.regulators, station.regulators)
         require_known("pressures", "node", self.pressures, station.nodes)
         require_known("flows", "arc", self.flows, station.arcs)

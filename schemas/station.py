@@ -272,6 +272,14 @@ class Station(Document):
         stations = self.compressor_stations.items()
         return [(name, unit) for name, arc in stations for unit in arc.running_units(setting(name))]
 
+    def require_switched(self, field: str, names: Collection[str]) -> None:
+        for name in names:
+            if name in self.regulators:
+                raise InputError(f"{field}: {name!r} is a regulator, whose setting goes under 'regulators'")
+            if name not in self.switched_elements and isinstance(self.arcs.get(name), CheckValve):
+                raise InputError(f"{field}: {name!r} is a check valve, which opens by itself; leave it out")
+        require_known(field, "valve or compressor station", names, self.switched_elements)
+
     def require_unit(self, field: str, compressor_station: str, unit: str) -> None:
         stations = self.compressor_stations
         require_known(f"{field}.compressor_station", "compressor station", [compressor_station], stations)
@@ -378,7 +386,7 @@ class Station(Document):
         settings = {name: arc.settings for name, arc in self.switched_elements.items()}
         for name, mode in self.operation_modes.items():
             field = f"operation_modes.{name}"
-            require_known(f"{field}.elements", "valve or compressor station", mode.elements, settings)
+            self.require_switched(f"{field}.elements", mode.elements)
             for element, setting in mode.elements.items():
                 if setting not in settings[element]:
                     require_known(f"{field}.elements.{element}", "setting", [setting], settings[element])

@@ -77,7 +77,7 @@ def _pipe_drops(station: Station, state: State, settings: Mapping[str, str]) -> 
         expected = pipe.resistance(gas, element.drag, flow, mean, z) * abs(flow)
         if flow and abs(drop - expected) > _NOTABLE_BAR and not expected / _FAR_DROP < drop < expected * _FAR_DROP:
             in_km = 1000 / _FAR_DROP < drop / expected < 1000 * _FAR_DROP
-            question = "Is length_m in km?" if in_km else "Is a size, a height or a reading wrong?"
+            question = "Is length_m in km, or a reading wrong?" if in_km else "Is a size, a height or a reading wrong?"
             problem = (
                 f"the state has it lose {drop:.1f} bar at {number(abs(flow))} {FLOW_UNIT}, but its length_m and "
                 f"diameter_m give {number(expected)} bar in steady flow. {question}"

@@ -98,7 +98,9 @@ def _modes(network: Network) -> Iterator[Finding]:
     impossible = [network.mode_ids[mode] for mode, found in carries.items() if found is None]
     idle = [network.mode_ids[m] for m, found in carries.items() if found is False and network.mode_settings[m].any()]
     # A few dead modes cost nothing but time, and generated mode lists often have them.
-    problem = "can carry no flow: no state obeys the limits; is a running compressor shut in or short-circuited?"
+    problem = (
+        "can carry no flow: no state obeys the limits; is a running compressor shut in, short-circuited or reversed?"
+    )
     yield from named("warning", "operation_modes", impossible, problem)
     problem = "can carry no flow from an entry to an exit of its flow directions"
     yield from named("warning", "operation_modes", idle, problem)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from optimizer.commissioning.finding import IN_MPA, IN_PSI_OR_PASCAL, Finding, Usual, at_least, number, warning
+from optimizer.commissioning.finding import IN_MPA, IN_PSI_OR_PASCAL, Finding, Usual, at_least, listed, number, warning
 from schemas.arcs import ControlledArc, Pipe, Regulator, Resistor, ShortPipe, Valve
 from schemas.station import NO_FLOW_LIMIT, Station, ample_flow
 from schemas.units import ATMOSPHERE_BAR
@@ -126,12 +126,25 @@ def _boundary_flows(station: Station) -> Iterator[Finding]:
     (field, less), (_, more) = sorted(sides.items(), key=lambda side: sum(side[1].values()))
     if less and max(more.values()) < NO_FLOW_LIMIT and sum(more.values()) > _FAR_FLOW * sum(less.values()):
         ways = ("enter", "leave") if field == "inflow_max" else ("leave", "enter")
+        totals = [f"{number(sum(side.values()))} {FLOW_UNIT} at {listed([*side])}" for side in (less, more)]
         problem = (
-            f"in all, {number(sum(less.values()))} {FLOW_UNIT} can {ways[0]} and {number(sum(more.values()))} can "
-            f"{ways[1]}. Is a limit in another unit, such as million m³/d?"
+            f"{totals[0]} can {ways[0]}, but {totals[1]} can {ways[1]}. "
+            "Is a limit in another unit, such as million m³/d, or has an exit a positive one?"
         )
-        path = f"nodes.{max(less, key=less.__getitem__)}.boundary.{field}"
-        yield Finding("warning", path, problem, elements=(f"nodes.{max(more, key=more.__getitem__)}",))
+        yield Finding("warning", "nodes", problem, elements=tuple(f"nodes.{name}" for name in (*less, *more)))
+    for name, boundary in station.boundaries.items():
+        # The other limit is left out, or it would show that a least flow is meant.
+        if boundary.inflow_max < 0 and boundary.inflow_min <= -NO_FLOW_LIMIT:
+            field, least = "inflow_max", -boundary.inflow_max
+        elif boundary.inflow_min > 0 and boundary.inflow_max >= NO_FLOW_LIMIT:
+            field, least = "inflow_min", boundary.inflow_min
+        else:
+            continue
+        problem = (
+            f"at least {number(least)} {FLOW_UNIT} must always pass. Is it the capacity? "
+            "That is a positive inflow_max at an entry, and a negative inflow_min at an exit."
+        )
+        yield warning(f"nodes.{name}.boundary.{field}", problem, "forced")
 
 
 def _arc_flows(station: Station) -> Iterator[Finding]:

@@ -80,7 +80,7 @@ def read_table(path: Path, mapping: TableMapping) -> Table:
         ]
     if not candidates:
         raise InputError(
-            "no header found; expected a row like time,inflow:GROUP,pressure_min:NODE, "
+            "no header found; expected a row like time,inflow:GROUP,pressure_min:NODE above a row for each time, "
             "or a --mapping that names the columns"
         )
     best = [table for fit, table in candidates if fit == max(fit for fit, _ in candidates)]
@@ -134,7 +134,7 @@ def _trimmed(table: Table) -> Table:
     """With rows as wide as the header, and without the rows of units and totals."""
     width, rows = len(table.titles), table.rows
     if not rows:
-        raise InputError(f"no rows below the header in {table.place(table.header)}")
+        raise InputError(f"no rows below the header in {table.place(table.header)}; each time needs a row")
     for row in rows:
         if any(row.cells[width:]):
             raise InputError(f"{table.place(row)}: {len(row.cells)} values for {width} columns")

@@ -35,7 +35,7 @@ class Calendar:
     def __init__(
         self, table: Table, mapping: TableMapping, spelling: Spelling, interpolation: str | None, notes: list[str]
     ) -> None:
-        self._table, self._mapping, self._notes, self._holds = table, mapping, notes, interpolation == "step"
+        self._table, self._mapping, self._notes, self._interpolation = table, mapping, notes, interpolation
         usual = self._usual_columns()
         self._start = [table.column("time", name) for name in mapping.time]
         self._end = [table.column("until", name) for name in mapping.until]
@@ -133,6 +133,10 @@ class Calendar:
         written, end_texts = self._written(rows)
         spelling, title = self._spelling, self._title(self._start[0])
         is_dates = len(self._start) == 1 and self._shows(self._start[0]) == "date"
+        are_daily = {abs(b.replace(tzinfo=None) - a.replace(tzinfo=None)) for a, b in pairwise(written)} == {_DAY}
+        # Spreadsheets and data frames give a date the time 00:00.
+        may_be_dates = are_daily and not (any(end_texts) or written[0].tzinfo) and len(self._start) == 1
+        is_dates |= may_be_dates and bool(spelling.day_start or not self._interpolation)
         if is_dates and all(when.time() == time() for when in written):
             return self._days(rows, written, end_texts)
         starts = spelling.in_utc(written, series=len(rows))
@@ -145,14 +149,20 @@ class Calendar:
             return Periods(rows, starts, spelling.in_utc([when + _DAY for when in written]))
         if spelling.day_start and len(self._start) == 1 and title.is_day:
             raise InputError("--day-start is for dates without a time, but the table has times")
+        if are_daily and not (amounts or self._marks or self._interpolation):
+            self._note("The rows are a day apart, and joined by lines. For daily values, give --interpolation step.")
         return self._instants(rows, written, starts, amounts)
+
+    def _note(self, text: str) -> None:
+        if text not in self._notes:
+            self._notes.append(text)
 
     def _instants(self, rows: Sequence[Row], written: list[datetime], times: list[datetime], amounts: bool) -> Periods:
         gaps = {later - earlier for earlier, later in pairwise(sorted(set(times)))}
         step = min(gaps, default=_DAY)
         since_midnight = written[0] - written[0].replace(hour=0, minute=0)
         ends_at_24 = any("24:00" in row.cells[self._start[-1]] for row in rows) and since_midnight == step
-        if ends_at_24 and len(gaps) == 1 and not self._marks and (amounts or self._holds):
+        if ends_at_24 and len(gaps) == 1 and not self._marks and (amounts or self._interpolation == "step"):
             raise InputError(
                 f"the times run from {written[0]:%H:%M} to 24:00, so each may be the end of its period; "
                 "say `times_mark: end` or `times_mark: start` in a --mapping file"
@@ -228,11 +238,8 @@ class Calendar:
         }
         if missing := [flag for flag, is_missing in needed.items() if is_missing]:
             raise CellError(0, f"a date does not say when its gas day begins; give {', and '.join(missing)}")
-        if (
-            not spelling.day_start
-            and (note := "Days are taken to begin at midnight; for gas days, give --day-start.") not in self._notes
-        ):
-            self._notes.append(note)
+        if not spelling.day_start:
+            self._note("Days are taken to begin at midnight; for gas days, give --day-start.")
         hours, minutes = (spelling.day_start or "0:00").split(":")
         return timedelta(hours=int(hours), minutes=int(minutes))
 

@@ -13,7 +13,7 @@ from schemas.units import flow_measure, pressure_measure
 
 _PRICES = ("fuel", "electricity")
 _EXPECTED = (
-    "expected inflow:GROUP, pressure:NODE, pressure_min:NODE, pressure_max:NODE or price:ENERGY; "
+    "a series is called inflow:GROUP, pressure:NODE, pressure_min:NODE, pressure_max:NODE or price:ENERGY; "
     "to read an export as it is, name its series in a --mapping file"
 )
 

@@ -81,6 +81,7 @@ HYDROGEN_BLEND = {
         ({"nodes__north__pressure_min": 3}, r"nodes.north.pressure_min: .*in MPa \(30 bar"),
         ({"nodes__suction": {"pressure_min": 3, "pressure_max": 8.5}}, "nodes.suction: .*inlet joins it to north.*MPa"),
         ({"nodes__north__boundary__inflow_max": 4e6}, "north.boundary.inflow_max: .*in m³/h"),
+        ({"nodes__south__boundary": {"inflow_max": -900}}, "south.boundary.inflow_max: at least 900 .* the capacity"),
         ({"nodes__north__height_m": 400, "nodes__south__height_m": 400}, "nodes.suction.height_m: .*forgotten"),
         ({"nodes__north__height_m": 90, "nodes__suction__height_m": 0}, "inlet.length_m: 50 m is too short.*in km"),
         ({"arcs__inlet__diameter_m": 1000}, r"arcs.inlet.diameter_m: .*in mm \(1 m"),

@@ -131,7 +131,7 @@ def test_a_mark_that_may_group_thousands_is_asked_about(read_csv):
         (TABLE.replace("60.5", ""), "line 2.*empty"),
         (f"{TABLE}2026-01-15T12:00Z,60,70,600,-600", "line 4.*sort"),
         (TABLE.replace("pressure:north", "pressure:nort"), "nort.*north"),
-        (TABLE.replace("pressure:north", "flow:north"), "'flow:north': .*expected inflow:GROUP"),
+        (TABLE.replace("pressure:north", "flow:north"), "'flow:north': .*called inflow:GROUP"),
         (TABLE.replace("pressure:north", "price:diesel"), "unknown price 'diesel'"),
         (TABLE.replace("pressure:north", "price:fuel [ct/kWh]"), "per MWh"),
         (f"{HEADER},unit\n" + ROWS.replace("\n", ",barg\n"), "line 2, column 'unit'.*'barg' for a flow"),

@@ -92,3 +92,24 @@ def test_the_order_of_keys_does_not_matter_and_a_circle_of_copies_is_refused():
     data["nodes"]["west"]["like"] = "east"
     with pytest.raises(InputError, match="like: it leads to no entry that is written out"):
         Station.parse(data)
+
+
+@pytest.mark.parametrize(
+    ("arc", "fields", "words"),
+    [
+        ("tie", {"switch_time_min": 5}, "did you mean 'switch_time_s'. Convert the value"),
+        ("tie", {"5": None}, "unknown field '5'; is it the end of a number"),
+        ("let_down", {"type": "control_valve"}, "did you mean 'regulator'"),
+        ("hall", {"configurations": {"both": ["a", "b"]}}, "both.0: a stage is a list"),
+    ],
+)
+def test_a_newcomers_mistake_gets_the_right_advice(arc, fields, words):
+    data = short()
+    data["arcs"][arc] |= fields
+    with pytest.raises(InputError, match=words):
+        Station.parse(data)
+
+
+def test_a_regulator_among_a_modes_elements_is_sent_to_its_place():
+    with pytest.raises(InputError, match="goes under 'regulators'"):
+        modes(m={"elements": {"let_down": "active"}})

@@ -54,6 +54,9 @@ def table(header, *times, separator=";"):
     "text",
     [
         table("time", "02.03.2026 06:00-07:00", "02.03.2026 07:00-08:00"),
+        table("time", "02.03.2026 06-07", "02.03.2026 07-08"),
+        table("time", "2026-03-02 0600-0700", "2026-03-02 0700-0800"),
+        table("time", "02.03.2026 6 - 7 Uhr", "02.03.2026 7 - 8 Uhr"),
         table("Zeitraum", "2026-03-02 06:00 - 07:00", "2026-03-02 07:00 – 08:00"),
         table("period", "2026-03-02T06:00-07:00", "2026-03-02T07:00-08:00"),
         table("MTU (CET/CEST)", "02.03.2026 06:00 - 02.03.2026 07:00", "02.03.2026 07:00 - 02.03.2026 08:00"),
@@ -80,6 +83,9 @@ def test_an_intervals_value_holds_throughout(read, text):
         table("Date;Time", "2026-03-02;23:00", "2026-03-02;24:00"),
         table("timestamp_utc", "2026-03-02 22:00", "2026-03-02 23:00"),
         table("time", "2026-03-02 15:00-07:00", "2026-03-02 16:00-07:00"),
+        table("time", "2026-03-02T15:00-0700", "2026-03-02T16:00-0700"),
+        table("time", "2026-03-02 15:00:00-07", "2026-03-02 16:00:00-07"),
+        table("Zeit", "Mo, 02.03.2026 23:00", "Dienstag, 03.03.2026 00:00"),
         table("Lieferung am", "2026-03-02 23:00", "2026-03-03 00:00"),
         table(";time", "0;2026-03-02 23:00", "1;2026-03-03 00:00"),
         table("Nr.;Bemerkung;Zeit", "1;geprüft;2026-03-02 23:00", "2;;2026-03-03 00:00"),
@@ -101,6 +107,7 @@ def test_the_usual_shapes_of_single_times(read, text):
         (table("time", "02.03.2026 06:00-07:00"), {}, "--timezone", BERLIN, utc(2, 5)),
         (table("time", "02.03.2026 06:00-07:00"), {}, "--timezone", {"timezone": "America/Denver"}, utc(2, 13)),
         (table("time", "02.03.2026", "03.03.2026"), {}, "--timezone.*--day-start", GAS_DAYS, utc(2, 5)),
+        (table("time", "2026-03-02 00:00:00", "2026-03-03 00:00:00"), BERLIN, "--day-start", GAS_DAYS, utc(2, 5)),
         (table("Date", "20260302", "20260303"), BERLIN, "--day-start", GAS_DAYS, utc(2, 5)),
         (table("Gas day;Time", "2026-03-01;05:00"), BERLIN, "--day-start", GAS_DAYS, utc(2, 4)),
         (table("Gastag;Stunde", "02.03.2026;7"), GAS_DAYS, "hours", {"mapping": "hours: numbered"}, utc(2, 11)),
@@ -254,6 +261,13 @@ def test_each_column_has_its_own_unit(read, tmp_path):
 def test_energy_is_sent_as_energy_where_the_gas_is_not_known(tmp_path):
     (path := tmp_path / "f.csv").write_text("time,inflow:south [GWh/d]\n2026-03-02T06:00Z,-162")
     assert read_input(path, "small").for_station(STATION).inflows["south"] == approx([-600])
+
+
+def test_times_a_day_apart_are_not_joined_by_lines_in_silence(read, notes):
+    text = table("time", "2026-03-02 06:00", "2026-03-03 06:00")
+    assert read(text, interpolation="linear", **BERLIN).interpolation == "linear" and not notes
+    assert read(text, **BERLIN).interpolation == "linear" and "--interpolation step" in notes[0]
+    assert read(text.replace("06:00", "00:00"), interpolation="linear", **BERLIN).times[0] == utc(1, 23)
 
 
 def test_a_missing_hour_ends_the_forecast_and_is_named(read, notes):
