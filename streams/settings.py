@@ -4,13 +4,16 @@ import os
 from pathlib import Path
 from typing import Any, Literal, Self
 from urllib.parse import urlsplit
+from zoneinfo import available_timezones
 
 from pydantic import Field, SecretStr, ValidationError, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from optimizer.options import Physics, PlanOptions
-from schemas.errors import InputError
+from schemas.base import Name
+from schemas.errors import InputError, unknown
 from schemas.files import errors_name, read_text
+from schemas.units import FlowUnit, PressureUnit
 
 _PLAN_DEFAULTS = PlanOptions()
 # No user or password in the address, where a log would show it.
@@ -166,10 +169,37 @@ class ServiceSettings(StationSettings):
         return PlanOptions(time_limit_s=self.time_limit, **shared)
 
 
-class ConsoleSettings(StationSettings):
+class DisplaySettings(Settings):
+    """How the console's page and the saved report write quantities and times."""
+
+    console_pressure_unit: PressureUnit = Field("bara", description="Such as barg.")
+    console_flow_unit: FlowUnit = Field("1000m3/h", description="Such as Nm3/h, million m3/d or GWh/d.")
+    console_time_zone: str = Field("UTC", description="Such as Europe/Berlin.")
+
+    @field_validator("console_time_zone")
+    @classmethod
+    def _check_zone(cls, zone: str) -> str:
+        if zone != "UTC" and zone not in (zones := available_timezones()):
+            raise InputError(unknown("time zone", zone, zones))
+        return zone
+
+
+class ConsoleSettings(StationSettings, DisplaySettings):
     port: int = Field(8080, ge=0, le=65535, description="The port of the page and its API.")
     console_token: SecretStr | None = Field(None, description="If set, the API answers only those who present it.")
     console_token_file: Path | None = Field(None, description="A file that holds that token.")
+    console_logins_file: Path | None = Field(None, description="The operators who may write; see gastwin add-login.")
+    console_proxy_token: SecretStr | None = Field(None, description="What a trusted proxy sends as X-Proxy-Token.")
+    console_proxy_token_file: Path | None = Field(None, description="A file that holds that token.")
+    console_proxy_user_header: str = Field("X-Forwarded-User", description="Where that proxy names the operator.")
+    console_local_author: Name | None = Field(
+        None, description="If set, anyone on this machine may write under this name, with no login."
+    )
+
+    @property
+    def guards_access(self) -> bool:
+        secrets = self.console_token, self.console_token_file, self.console_proxy_token, self.console_proxy_token_file
+        return any([*secrets, self.console_logins_file])
 
 
 class OpcUaSettings(ServerSettings):

@@ -34,6 +34,8 @@ class Topics:
     """The valid inputs, partitioned by station."""
     changelog: str
     directives: str
+    log: str
+    """The console's. The worker only creates it."""
 
     @classmethod
     def of(cls, settings: KafkaSettings) -> "Topics":
@@ -42,15 +44,17 @@ class Topics:
     def configs(self) -> dict[str, dict[str, str]]:
         week = {"retention.ms": str(7 * _DAY_MS)}
         kept = dict.fromkeys([self.states, self.forecasts, self.directives, self.rejected, self.updates], week)
+        kept[self.log] = {"retention.ms": str(90 * _DAY_MS)}
         return kept | dict.fromkeys([self.recommendations, self.setpoints, self.changelog], _COMPACT)
 
     def optional(self) -> set[str]:
         """The worker runs without these if it may not create or read them, as in a deployment older than they are."""
-        return {self.directives}
+        return {self.directives, self.log}
 
     def rights(self) -> dict[str, tuple[str, ...]]:
         return (
             dict.fromkeys([self.states, self.forecasts, self.directives], ("Read",))
             | dict.fromkeys([self.updates, self.changelog], ("Read", "Write"))
             | dict.fromkeys([self.recommendations, self.setpoints, self.rejected], ("Write",))
+            | {self.log: ()}
         )

@@ -20,6 +20,7 @@ _COMMANDS = {
     "import-gaslib": "files",
     "serve": "servers",
     "console": "servers",
+    "add-login": "servers",
     "send": "kafka",
     "watch": "kafka",
     "reset": "reset",

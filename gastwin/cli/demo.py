@@ -7,7 +7,7 @@ import signal
 import tempfile
 import time
 import uuid
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -29,7 +29,7 @@ from gastwin.cli.options import Broker, Prefix
 from gastwin.cli.output import count, one_line, say, show_plan, warn
 from optimizer.advice.wording import clock_time, headline
 from schemas.spelling import Spelling
-from streams.settings import KafkaSettings
+from streams.settings import ConsoleSettings, KafkaSettings
 
 if TYPE_CHECKING:
     from gastwin.demo.scenario import Scenario
@@ -68,6 +68,7 @@ Seed = Annotated[int, Option(help="For the forecast error and the meters' noise.
 _WATCHABLE_SPEED = 200
 _USUAL_ERROR_PERCENT = 2
 _DAY_AHEAD = "4x15m,23x60m"
+_AUTHOR = "desk 1"
 
 
 def demo(
@@ -100,6 +101,7 @@ def demo(
     from gastwin.demo.processes import server
     from gastwin.demo.scenario import read_scenario
     from optimizer.station.pipelines import pipeline_pipes
+    from streams.console.access import is_loopback
     from streams.embedded import embedded_broker
 
     path = station_file or EXAMPLE_STATION
@@ -118,6 +120,8 @@ def demo(
             settings = settings.model_copy(update={"topic_prefix": f"gastwin-demo-{uuid.uuid4().hex[:6]}"})
         shared = {"broker": settings.broker, "topic_prefix": settings.topic_prefix, "stations": str(stations)}
         shared |= {"replay": "true", "log_level": "info", "port": "0", "solvers": "1", "partitions": "1"}
+        given = ConsoleSettings.load(broker=settings.broker, stations=stations)
+        is_open_on_loopback = is_loopback(given.host) and not (given.guards_access or given.console_local_author)
         if pipeline_pipes(station):
             # Whether to pack the lines or to stop a unit depends on the next day's peak.
             shared["horizon"] = os.environ.get("GASTWIN_HORIZON") or _DAY_AHEAD
@@ -125,12 +129,19 @@ def demo(
             f"Starting a worker for {station.id} on {settings.broker}, topics {settings.topic_prefix}.* (Ctrl-C stops)."
         )
         worker = stack.enter_context(server(["serve"], shared, folder))
-        console = stack.enter_context(server(["console"], shared | {"port": str(port)}, folder))
+        desk = {"port": str(port)} | ({"console_local_author": _AUTHOR} if is_open_on_loopback else {})
+        console = stack.enter_context(server(["console"], shared | desk, folder))
         say(f"Console: {console.wait_for('listening')['address']}/", "bold")
         say(f"Metrics: {worker.wait_for('listening')['address']}/metrics")
         worker.wait_for("ready")
-        ticks = kafka_loop(plant, settings, timedelta(minutes=interval), worker.check_alive)
-        _narrate(scenario, plant, stack.enter_context(contextlib.closing(ticks)), hours, speed)
+
+        def keep_running() -> None:
+            for name, one in {"worker": worker, "console": console}.items():
+                if one.revive():
+                    say(f"The {name} was stopped, and starts again.", "bold")
+
+        ticks = kafka_loop(plant, settings, timedelta(minutes=interval), keep_running)
+        _narrate(scenario, plant, stack.enter_context(contextlib.closing(ticks)), hours, speed, keep_running)
 
 
 def simulate(
@@ -170,7 +181,12 @@ def simulate(
 
 
 def _narrate(
-    scenario: "Scenario", plant: "Plant", ticks: Iterable["Tick"], hours: float | None, speed: float | None
+    scenario: "Scenario",
+    plant: "Plant",
+    ticks: Iterable["Tick"],
+    hours: float | None,
+    speed: float | None,
+    meanwhile: Callable[[], None] = lambda: None,
 ) -> None:
     from optimizer.planner import check
 
@@ -196,7 +212,9 @@ def _narrate(
             simulated = (tick.state.time - first).total_seconds()
             if hours is not None and simulated >= hours * 3600:
                 break
-            time.sleep(max(simulated / speed - (time.monotonic() - started), 0) if speed else 0)
+            while speed and (early := simulated / speed - (time.monotonic() - started)) > 0:
+                meanwhile()
+                time.sleep(min(early, 1))
     done = f"{count(switches, 'mode change')} and {count(starts, 'compressor start')} were carried out"
     say(f"{passed} of {count(plans, 'plan')} passed the check; {done}.", "bold")
     breach, missed = plant.tally.breach, "no pressure left its limits"

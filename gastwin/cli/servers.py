@@ -1,5 +1,6 @@
 """The commands that run until they are stopped. Settings without a flag come from `GASTWIN_*` variables."""
 
+import sys
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
@@ -49,13 +50,28 @@ def console(
     topic_prefix: Prefix = None,
     replay: Replay = None,
 ) -> None:
-    """Serve the read-only control-room page."""
+    """Serve the control-room page."""
     settings = ConsoleSettings.load(**locals())
     from streams.console.server import run_console
     from streams.web import run_and_exit
 
     configure_logs(settings.log_level)
     run_and_exit(run_console(settings))
+
+
+def add_login(
+    file: Annotated[Path, typer.Argument(help="The file of GASTWIN_CONSOLE_LOGINS_FILE.", metavar="FILE")],
+    name: Annotated[str, typer.Argument(help="The operator, as the log will name them.", metavar="NAME")],
+) -> None:
+    """Let an operator write in the console. The password is asked for, or read from a pipe."""
+    from streams.console import logins
+
+    if sys.stdin.isatty():
+        password = typer.prompt("Password", hide_input=True, confirmation_prompt=True)
+    else:
+        password = sys.stdin.readline().rstrip("\r\n")
+    logins.add_login(file, name, password)
+    say(f"Wrote the login of {name} to {file}.")
 
 
 @opcua.command("init")

@@ -17,12 +17,28 @@ _STOP_SECONDS = 12
 
 
 class Server:
-    def __init__(self, command: str, process: subprocess.Popen[bytes], log: Path) -> None:
-        self._command, self.process, self.log = command, process, log
+    def __init__(self, arguments: Sequence[str], settings: dict[str, str], log: Path) -> None:
+        self._arguments, self._command, self._settings, self.log = arguments, arguments[0], settings, log
+        self._start()
+
+    def _start(self) -> None:
+        environment = os.environ | {f"GASTWIN_{name.upper()}": value for name, value in self._settings.items()}
+        command = [sys.executable, "-P", "-m", "gastwin", *self._arguments]
+        with self.log.open("wb") as output:
+            self.process = subprocess.Popen(command, stdout=output, stderr=output, env=environment)
 
     def check_alive(self) -> None:
         if self.process.poll() is not None:
             raise BrokerError(f"gastwin {self._command} stopped: {self.log.read_text()[-1000:].strip()}")
+
+    def revive(self) -> bool:
+        """If a signal has stopped it, start it again at the same address. A failure of its own is raised."""
+        if (self.process.poll() is None or self.process.returncode > 0) or not self.events("listening"):
+            self.check_alive()
+            return False
+        self._settings = self._settings | {"port": self.events("listening")[0]["address"].rpartition(":")[2]}
+        self._start()
+        return True
 
     def events(self, event: str) -> list[dict[str, Any]]:
         """The log lines of one kind so far."""
@@ -45,17 +61,12 @@ class Server:
 
 @contextmanager
 def server(arguments: Sequence[str], settings: dict[str, str], folder: Path) -> Iterator[Server]:
-    log = folder / f"{arguments[0]}.log"
-    environment = os.environ | {f"GASTWIN_{name.upper()}": value for name, value in settings.items()}
-    with log.open("wb") as output:
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "gastwin", *arguments], stdout=output, stderr=output, env=environment
-        )
+    running = Server(arguments, settings, folder / f"{arguments[0]}.log")
     try:
-        yield Server(arguments[0], process, log)
+        yield running
     finally:
-        process.terminate()
+        running.process.terminate()
         try:
-            process.wait(_STOP_SECONDS)
+            running.process.wait(_STOP_SECONDS)
         except subprocess.TimeoutExpired:
-            process.kill()
+            running.process.kill()

@@ -4,17 +4,11 @@ from importlib.resources import files
 
 _STATIC = files("streams.console") / "static"
 _SCRIPTS = (
-    "dom",
-    "panels",
-    "timeline",
-    "schematic",
-    "charts",
-    "boundary",
-    "linepack",
-    "units",
-    "station",
-    "overview",
-    "main",
+    *("dom", "quantities", "api"),
+    *("actions", "alarms", "sound", "directives", "panels", "timeline"),
+    *("labels", "symbols", "readings", "schematic"),
+    *("charts", "boundary", "linepack", "units"),
+    *("preview", "dialog", "station", "log", "overview", "main"),
 )
 
 

@@ -6,6 +6,7 @@ from collections import defaultdict, deque
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from itertools import count
+from typing import Protocol
 
 from pydantic import ValidationError
 
@@ -35,6 +36,12 @@ class Entry:
     revision: int = 0
 
 
+class Listener(Protocol):
+    def note_plan(self, plan: Recommendation, published_at: float) -> None: ...
+
+    def note_rejection(self, rejection: Rejection) -> None: ...
+
+
 class Board:
     def __init__(self, settings: ConsoleSettings) -> None:
         self._topics, self._replay = Topics.of(settings), settings.replay
@@ -43,10 +50,10 @@ class Board:
         self.entries: dict[str | None, Entry] = defaultdict(Entry)
         """Rejections that name no station are under None."""
 
-    def take(self, messages: list[Received]) -> None:
+    def take(self, messages: list[Received], listener: Listener | None = None) -> None:
         for message in messages:
             with contextlib.suppress(ValidationError):
-                self._take(message)
+                self._take(message, listener)
 
     def touch(self, station: str | None) -> None:
         self.entries[station].revision = next(self._revisions)
@@ -57,10 +64,12 @@ class Board:
             return entry.plan.based_on.state_time + timedelta(seconds=max(time.time() - entry.published_at, 0))
         return datetime.now(UTC)
 
-    def _take(self, message: Received) -> None:
+    def _take(self, message: Received, listener: Listener | None) -> None:
         entry = self.entries[message.key]
         if message.topic == self._topics.recommendations:
-            self._take_plan(entry, Recommendation.model_validate_json(message.value), message.timestamp)
+            self._take_plan(entry, plan := Recommendation.model_validate_json(message.value), message.timestamp)
+            if listener and entry.plan is plan:
+                listener.note_plan(plan, message.timestamp)
         elif message.topic == self._topics.setpoints:
             setpoints = Setpoints.model_validate_json(message.value)
             if (
@@ -76,6 +85,8 @@ class Board:
             )
             if short not in entry.rejections:
                 entry.rejections.append(short)
+            if listener:
+                listener.note_rejection(rejection)
         self.touch(message.key)
 
     def _take_plan(self, entry: Entry, plan: Recommendation, published_at: float) -> None:

@@ -1,29 +1,35 @@
 """The documents of the console's API. docs/console.md describes them."""
 
-import csv
-import io
+from dataclasses import asdict, replace
 from datetime import datetime, timedelta
 from typing import Any
 
 from optimizer.advice.wording import headline, instructions
 from optimizer.compressors.curves import outline
 from optimizer.station.network import Network, network_of
-from schemas.base import format_time
+from schemas.base import format_time, only
 from schemas.recommendation import Action, Recommendation
 from schemas.station import Station
 from streams.console.board import Entry
+from streams.console.display import Display
+from streams.console.logbook import Logbook
+from streams.console.measured import positions, present_units
+from streams.console.outcomes import figures
 from streams.console.ranking import ranked_charts, ranked_hold_times
 from streams.console.schematic import draw
+from streams.console.sentences import local_plan
+from streams.console.spreadsheet import csv_text
 
 View = dict[str, Any]
 
 _SOON = timedelta(minutes=15)
 # The first that applies says why a station needs attention; the lower its place, the higher the station's row.
-_ATTENTION = ("no_plan", "stale", "critical", "waiting", "warning", "action_due", "none")
+_ATTENTION = ("no_plan", "stale", "critical", "waiting", "action_due", "warning", "none")
 
 
-def summary(name: str, entry: Entry, now: datetime, stale_after_s: float) -> View:
+def summary(name: str, entry: Entry, now: datetime, stale_after_s: float, book: Logbook | None = None) -> View:
     plan = entry.plan
+    unseen = [known for known in book.alarms.values() if not known.acknowledged] if book else []
     age = (now - plan.based_on.state_time).total_seconds() if plan else None
     # Setpoints that were never valid are withheld, which says nothing of the plan's age.
     expired = entry.setpoints and entry.setpoints.valid_from < entry.setpoints.valid_until <= now
@@ -46,6 +52,10 @@ def summary(name: str, entry: Entry, now: datetime, stale_after_s: float) -> Vie
         "now": format_time(now),
         "status": plan and plan.status,
         "attention": next(reason for reason in _ATTENTION if applies[reason]),
+        "action_due": bool(applies["action_due"]) and not stale,
+        "last_entry": next(reversed(book.entries), None) if book else None,
+        "unacknowledged": len(unseen),
+        "sounding": [known.onset.id for known in unseen if known.alarm.severity == "critical" and not known.normal],
         "stale": stale,
         "stale_reason": plan.loss_of_plant.message if plan and plan.loss_of_plant else None,
         "data_age_s": None if age is None else round(age),
@@ -75,19 +85,40 @@ def _plan(plan: Recommendation) -> View:
     }
 
 
+def in_local_words(station: Station, entry: Entry, display: Display | None) -> Entry:
+    return replace(entry, plan=local_plan(station, entry.plan, display)) if entry.plan and display else entry
+
+
+def _modes(station: Station, plan: Recommendation | None) -> View:
+    used = {snapshot.operation_mode for snapshot in (plan.current, *plan.steps) if snapshot} if plan else set()
+    return {
+        name: {"elements": station.operation_modes[name].elements, "units": station.running_units(name)}
+        for name in used & station.operation_modes.keys()
+    }
+
+
+def preview(station: Station, plan: Recommendation, display: Display | None) -> View:
+    """One side of a what-if."""
+    shown = _plan(local_plan(station, plan, display) if display else plan)
+    snapshots = filter(None, [plan.current, *plan.steps])
+    return only(shown, ("status", "based_on", "actions", "alarms", "outages", "tripped_units")) | {
+        "figures": figures(station, plan),
+        "modes": _modes(station, plan),
+        "snapshots": [at.model_dump(mode="json", include={"time", "operation_mode", "regulators"}) for at in snapshots],
+    }
+
+
 def plan_view(station: Station, entry: Entry) -> View:
     plan = entry.plan
-    used = {snapshot.operation_mode for snapshot in (plan.current, *plan.steps) if snapshot} if plan else set()
     return {
         "station": station.id,
         "revision": entry.revision,
         "fingerprint": station.fingerprint,
         "plan": plan and _plan(plan),
         "charts": ranked_charts(station, plan) if plan else [],
-        "modes": {
-            name: {"elements": station.operation_modes[name].elements, "units": station.running_units(name)}
-            for name in used & station.operation_modes.keys()
-        },
+        "modes": _modes(station, plan),
+        "positions": {name: asdict(at) for name, at in positions(station, plan).items()} if plan else {},
+        "present_units": present_units(station, plan) if plan else [],
         "history": [
             snapshot.model_dump(mode="json", include={"time", "pressures", "inflows", "line_pack"})
             for snapshot in entry.history
@@ -129,6 +160,11 @@ def _layout(network: Network) -> View:
             {"compressor_station": name, "unit": unit, "envelope": _envelope(station, name, unit)}
             for name, unit in station.units
         ],
+        "elements": {
+            name: {"type": arc.type, "settings": arc.settings} | arc.model_dump(include={"configurations"})
+            for name, arc in (station.switched_elements | station.regulators).items()
+        },
+        "flow_limits": {name: [arc.flow_min, arc.flow_max] for name, arc in station.arcs.items()},
         "schematic": draw(station),
     }
 
@@ -139,9 +175,8 @@ def _envelope(station: Station, name: str, unit: str) -> list[list[float]]:
 
 
 def schedule_csv(plan: Recommendation) -> str:
-    output = io.StringIO()
-    writer = csv.writer(output)
-    for index, step in enumerate(plan.steps):
+    rows = []
+    for step in plan.steps:
         actions = [action for action in plan.actions if action.switch_time == step.time]
         row: dict[str, Any] = {
             "time": format_time(step.time),
@@ -157,12 +192,5 @@ def schedule_csv(plan: Recommendation) -> str:
         row |= {f"inflow:{name} [1000m3/h]": round(flow, 2) for name, flow in step.inflows.items()}
         if step.line_pack is not None:
             row["line_pack [1000m3]"] = round(step.line_pack, 1)
-        if index == 0:
-            writer.writerow(row)
-        writer.writerow(map(_as_text, row.values()))
-    return output.getvalue()
-
-
-def _as_text(value: object) -> object:
-    """A spreadsheet would run a name that begins like a formula."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+        rows.append(row)
+    return csv_text([*rows[:1], *(row.values() for row in rows)])

@@ -6,6 +6,8 @@ import sys
 from contextlib import contextmanager
 from types import SimpleNamespace
 
+import psutil
+
 from tests.support.service import until
 
 
@@ -19,9 +21,16 @@ def running_demo(folder, *arguments, command=(sys.executable, "-P", "-m", "gastw
         assert process.poll() is None, log.read_text()
         return re.search(r"Console: (\S+)/\s+Metrics: http://(\S+)/metrics", log.read_text())
 
+    def stop_servers():
+        """The demo starts them again."""
+        for child in psutil.Process(process.pid).children():
+            child.terminate()
+
     try:
         console, worker = until(addresses).groups()
-        yield SimpleNamespace(console=console, worker=worker, process=process)
+        yield SimpleNamespace(
+            console=console, worker=worker, process=process, stop_servers=stop_servers, output=log.read_text
+        )
     finally:
         process.terminate()
         process.wait(40)

@@ -30,20 +30,26 @@ function chartPanels({ kind, name }, layout) {
   if (!nodes) return [];
   const exits = nodes.map((node) => node.exit_pressure_max).filter(Number.isFinite);
   const demand = (field, key) => (step) => own(step.demand?.[field], key);
-  const pressure = {
-    title: `<b>${plain(name)}</b> bar`, unit: "bar", format: ".2f", leastSpan: 2,
+  const pressure = inSiteUnits(site.pressure, 2, {
+    title: `<b>${plain(name)}</b> ${site.pressure.name}`, leastSpan: 2,
     limits: [Math.max(...nodes.map((node) => node.pressure_min)), Math.min(...nodes.map((node) => node.pressure_max)), ...exits],
     series: nodes.map((node) => ({
       valueOf: (at) => own(at.pressures, node.name), forecast: demand("pressures", node.name),
       minimum: demand("pressures_min", node.name), maximum: demand("pressures_max", node.name),
     })),
-  };
+  });
   if (kind !== "group") return [pressure];
-  return [pressure, {
-    title: `inflow, ${FLOW_UNIT}`, unit: `× ${FLOW_UNIT}`, format: ".0f", leastSpan: 50, isFlow: true,
+  return [pressure, inSiteUnits(site.flow, 0, {
+    title: `inflow, ${plain(site.flow.name)}`, leastSpan: 50, isFlow: true,
     limits: ["inflow_min", "inflow_max"].map((side) => total(nodes.map((node) => node[side]))),
     series: [{ valueOf: (at) => total(nodes.map((node) => own(at.inflows, node.name))), forecast: demand("inflows", name) }],
-  }];
+  })];
+}
+
+function inSiteUnits(measure, digits, panel) {
+  const converted = (series) => Object.fromEntries(Object.entries(series).map(([key, valueOf]) => [key, (at) => inUnit(measure, valueOf(at))]));
+  return { ...panel, unit: timesUnit(measure), format: `,.${decimals(measure, digits)}f`, digits: decimals(measure, digits / 2),
+    leastSpan: panel.leastSpan / measure.size, limits: panel.limits.map((limit) => inUnit(measure, limit)), series: panel.series.map(converted) };
 }
 
 // The traces of one panel, and the range of its axis.
@@ -71,7 +77,7 @@ function panelTraces(panel, view, snapshots) {
   const [least, most] = [Math.min(...values), Math.max(...values)];
   const within = (reach) => (limit) => limit > least - reach && limit < most + reach;
   const span = Math.max(most - least, panel.leastSpan);
-  const shown = [least, most, ...panel.limits.filter(within(span)), ...finite(bands).filter(within(Math.max(3 * span, 15)))];
+  const shown = [least, most, ...panel.limits.filter(within(span)), ...finite(bands).filter(within(Math.max(3 * span, 7.5 * panel.leastSpan)))];
   const [low, high] = [Math.min(...shown), Math.max(...shown)];
   const pad = Math.max(0.1 * (high - low), (panel.leastSpan - high + low) / 2);
   // What lies outside a band is shaded: each band fills up to an unseen line beyond the axis.
@@ -84,14 +90,15 @@ function limitsText(panel, step) {
   const { limits, series } = panel;
   const band = (side, tightest) => tightest(...series.map((one) => step && one[side]?.(step)).filter(Number.isFinite));
   const bounds = [["min", band("minimum", Math.max)], ["max", band("maximum", Math.min)], ["exit", limits[2]]].filter(([, value]) => Number.isFinite(value));
-  return [`limits ${fixed(limits[0], 0)} to ${fixed(limits[1], 0)}`, ...bounds.map(([word, value]) => `${word} ${Number(value.toFixed(1))}`)].join(", ");
+  const short = (value) => Number(value.toFixed(panel.digits));
+  return [`limits ${short(limits[0])} to ${short(limits[1])}`, ...bounds.map(([word, value]) => `${word} ${short(value)}`)].join(", ");
 }
 
 function showBoundary(layout, view, snapshots, chosen, charts) {
   // The line pack takes the room of a row, and the units below must stay in sight.
   const crowding = charts.length + Number.isFinite(chosen.line_pack);
   const rowHeight = crowding <= 3 ? 150 : crowding <= 5 ? 112 : 100;
-  const figure = chartLayout({ height: rowHeight * charts.length + 36, margin: { l: 40, r: 16, t: 4, b: 32 }, shapes: [], annotations: [] });
+  const figure = chartLayout(byId("boundary"), { height: rowHeight * charts.length + 36, margin: { l: 40, r: 16, t: 4, b: 32 }, shapes: [], annotations: [] });
   const rows = charts.map((chart) => chartPanels(chart, layout));
   const data = rows.flatMap((panels, row) => panels.flatMap((panel, column) => {
     const n = row || column ? 2 * row + column + 1 : "";
@@ -99,7 +106,7 @@ function showBoundary(layout, view, snapshots, chosen, charts) {
     const { traces, range } = panelTraces(panel, view, snapshots);
     const top = 1 - row / rows.length;
     const isLowest = !rows.slice(row + 1).some((below) => below[column]);
-    figure[`xaxis${n}`] = { ...timeAxis(view, snapshots), domain: column ? [0.57, 1] : [0, 0.43], anchor: y, showticklabels: isLowest };
+    figure[`xaxis${n}`] = { ...timeAxis(view, snapshots, 4), domain: column ? [0.57, 1] : [0, 0.43], anchor: y, showticklabels: isLowest };
     figure[`yaxis${n}`] = { ...AXIS, anchor: x, nticks: 4, range, domain: [top - 1 / rows.length + 0.005, top - 34 / (figure.height - 36)] };
     const limits = limitsText(panel, chosen.demand ? chosen : view.plan.steps[0]);
     figure.annotations.push({ text: `${panel.title}<br><span style="font-size:10px">${limits}</span>`, font: { color: INK, size: 12 },

@@ -1,4 +1,4 @@
-// Building elements and wording numbers. Text from files and topics only ever goes into text nodes.
+// Building elements. Text from files and topics only ever goes into text nodes.
 
 const byId = (id) => document.getElementById(id);
 
@@ -11,41 +11,43 @@ const html = (tag, attributes = {}, ...children) => fill(document.createElement(
 const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-function show(id, ...children) {
-  byId(id).replaceChildren();
-  fill(byId(id), {}, children);
+// Changes only what differs, so that an update takes no button from under the pointer, and no focus or scroll.
+function patch(old, fresh) {
+  const [have, want] = [[...old.childNodes], [...fresh.childNodes]];
+  for (const extra of have.slice(want.length)) extra.remove();
+  want.forEach((node, i) => {
+    const kept = have[i];
+    if (!kept) return old.append(node);
+    if (kept.nodeName !== node.nodeName) return kept.replaceWith(node);
+    if (!node.attributes) return kept.data !== node.data && (kept.data = node.data);
+    for (const { name } of [...kept.attributes]) if (name !== "open" && !node.hasAttribute(name)) kept.removeAttribute(name);
+    for (const { name, value } of node.attributes) if (kept.getAttribute(name) !== value) kept.setAttribute(name, value);
+    patch(kept, node);
+  });
+}
+const show = (id, ...children) => patch(byId(id), html("div", {}, children));
+const button = (does, words, attributes = {}) => html("button", { type: "button", "data-do": does, ...attributes }, words);
+
+// A list that scrolls says what it hides.
+function cueFor(id, noun) {
+  const [list, cue] = [byId(id), byId(`${id}-cue`)];
+  const edge = list.getBoundingClientRect().bottom;
+  const hidden = [...list.children].filter((item) => item.getBoundingClientRect().top > edge - 24).length;
+  cue.hidden = list.scrollHeight - list.scrollTop - list.clientHeight < 8;
+  cue.textContent = hidden ? `▼ ${counted(hidden, `more ${noun}`)}` : "▼ more";
+  cue.onclick = () => list.scrollBy({ top: 0.8 * list.clientHeight });
+  list.onscroll = () => cueFor(id, noun);
 }
 
-const MINUTE = 60000;
-const HOUR = 60 * MINUTE;
-const DAY = 24 * HOUR;
-const FLOW_UNIT = "1000 m³/h";
-const ms = (time) => new Date(time).getTime();
-const clockTime = (time, seconds = false) => new Date(time).toISOString().slice(11, seconds ? 19 : 16);
-const weekday = (time) => new Date(time).toUTCString().slice(0, 3);
-// A horizon may hold the same time of day twice, so another day than today is named.
-const dayOf = (time, now) => (Math.floor(ms(time) / DAY) === Math.floor(ms(now) / DAY) ? "" : `${weekday(time)} `);
-const startTime = (time, now) => `${dayOf(time, now)}${clockTime(time, ms(time) % MINUTE !== 0)} UTC`;
+function save(blob, station, name) {
+  const link = html("a", { href: URL.createObjectURL(blob), download: `${station.replace(/[^\w.-]+/g, "_")}-${name}` });
+  link.click();
+  URL.revokeObjectURL(link.href);
+}
+
+const counted = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
 const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 const own = (object, key) => (object && Object.hasOwn(object, key) ? object[key] : undefined);
-const fixed = (value, digits) => (Number.isFinite(value) ? value.toFixed(digits).replace(/^-(0(\.0*)?)$/, "$1") : "–");
-const grouped = (value) => Math.round(value).toLocaleString("en");
-const bar = (value, digits = 1) => `${fixed(value, digits)} bar`;
-
-function duration(milliseconds) {
-  const seconds = Math.max(Math.round(milliseconds / 1000), 0);
-  const minutes = Math.round(seconds / 60);
-  if (seconds < 100) return `${seconds} s`;
-  if (minutes < 60) return `${minutes} min`;
-  if (minutes < 72 * 60) return `${Math.floor(minutes / 60)} h ${String(minutes % 60).padStart(2, "0")} min`;
-  return `${Math.floor(minutes / 1440)} days`;
-}
-
-function countdown(action, now) {
-  if (action.under_way) return "under way";
-  const left = ms(action.overdue_since ?? action.start_time) - ms(now);
-  return left > 0 ? `in ${duration(left)}` : left > -MINUTE ? "now" : `overdue by ${duration(-left)}`;
-}
 
 const TAGS = {
   critical: ["critical", "■ CRITICAL"],
@@ -56,6 +58,8 @@ const TAGS = {
   waiting: ["warning", "▲ NO DATA"],
   degraded: ["warning", "▲ DEGRADED"],
   action_due: ["strong", "ACT SOON"],
+  normal: ["", "○ NORMAL AGAIN"],
+  pending: ["warning", "▲ NOT IN THE PLAN YET"],
   added: ["strong", "NEW"],
   moved: ["strong", "MOVED"],
   dropped: ["strong", "DROPPED"],

@@ -20,6 +20,6 @@ function showLinePack(view, snapshots, chosen) {
   const pad = Math.max(0.1 * (high - low), (0.02 * high - high + low) / 2);
   const trace = (name, points, style) => ({ ...timeTrace(name, points, valueOf, ",.0f", "× 1000 m³"), ...style });
   Plotly.react("line-pack", [trace("plan", snapshots, PLANNED), trace("estimated", [...view.history, snapshots[0]], MEASURED)],
-    chartLayout({ height: 125, margin: { l: 50, r: 16, t: 4, b: 32 }, shapes: [timeCursor(chosen)],
-      xaxis: { ...timeAxis(view, snapshots), nticks: 8 }, yaxis: { ...AXIS, nticks: 4, tickformat: ",.0f", range: [low - pad, high + pad] } }), CHART_OPTIONS);
+    chartLayout(byId("line-pack"), { height: 125, margin: { l: 50, r: 16, t: 4, b: 32 }, shapes: [timeCursor(chosen)],
+      xaxis: timeAxis(view, snapshots, 8), yaxis: { ...AXIS, nticks: 4, tickformat: ",.0f", range: [low - pad, high + pad] } }), CHART_OPTIONS);
 }

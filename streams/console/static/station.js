@@ -1,5 +1,14 @@
 // The station page: what it shows, and the time that is chosen on it.
 
+// The plan starts from the nearest mode, which the plant need not be in.
+function modeWords({ plan, positions }) {
+  if (!plan?.current) return "–";
+  const { transition } = plan.reported ?? {};
+  const unsure = Object.values(positions).filter(({ setting }) => !setting);
+  if (transition && unsure.some(({ quality }) => quality === "switching")) return `${transition.from} → ${transition.to}`;
+  return `${unsure.length || Object.keys(plan.positions).length ? "none; near " : ""}${plan.current.operation_mode}`;
+}
+
 class StationPage {
   constructor(name, fetchCsv) {
     // A time of null follows the newest state. Any other stays put while plans come and go.
@@ -14,14 +23,32 @@ class StationPage {
     byId("chart-picker").onchange = () => this.pick(byId("chart-picker").value);
     byId("zoom-in").onclick = () => this.zoomBy(1.5);
     byId("zoom-out").onclick = () => this.zoomBy(1 / 1.5);
-    byId("download").onclick = async () => {
-      const link = html("a", { href: URL.createObjectURL(await fetchCsv()), download: `${name.replace(/[^\w.-]+/g, "_")}-schedule.csv` });
-      link.click();
-      URL.revokeObjectURL(link.href);
-    };
-    for (const id of ["actions", "alarms", "setpoints", "rejected"]) show(id);
+    byId("enlarge").onclick = () => show("enlarge", byId("schematic-section").classList.toggle("enlarged") ? "Shrink" : "Enlarge");
+    byId("download").onclick = async () => save(await fetchCsv(), name, "schedule.csv");
+    byId("now").onclick = () => this.choose(this.snapshots[0]);
+    byId("history").href = stationLink(name, "alarms");
+    for (const id of ["actions", "alarms", "alarms-error", "directives", "setpoints", "rejected"]) show(id);
     showHoldTimes(null);
     this.draw();
+  }
+
+  ask(choice, subjects = this.layout && subjectsOf(this.view, this.layout)) {
+    if (subjects?.length) new WhatIfDialog(this.name, subjects, choice);
+  }
+
+  veto(key) {
+    const action = this.view.plan.actions.find((one) => actionKey(one) === key);
+    if (action) this.ask(vetoOf(action));
+  }
+
+  withdraw(id) {
+    this.ask({}, this.view.directives.filter((directive) => directive.id === id).map(withdrawalOf));
+  }
+
+  suppose() {
+    const [unit] = [this.view?.present_units, ...this.snapshots.map((at) => at.units), this.layout?.units].flat().filter(Boolean);
+    const subject = unit ? unitSubject(unit) : this.layout && subjectsOf(this.view, this.layout).at(-1);
+    if (subject) this.ask({ subject: subject.key, rule: subject.rules.at(-1).words });
   }
 
   get snapshots() {
@@ -55,16 +82,24 @@ class StationPage {
   }
 
   showAdvice(view, row) {
-    showActions(view.plan, this.changes, row);
-    showAlarms(view.plan);
+    Object.assign(site, view.display);
+    this.showPanels(view, row);
     showHoldTimes(view);
     show("schematic", html("p", { class: "soft" }, "Drawing the station…"));
   }
 
+  showPanels(view, row) {
+    const isLive = !byId("report");
+    showActions(view, this.changes, row, isLive);
+    showAlarms(view, row.now);
+    showDirectives(view, row.now, isLive);
+    showSetpoints(view.setpoints, row.now);
+  }
+
   update(view, layout) {
     Object.assign(this, { view, layout });
+    Object.assign(site, view.display);
     if (view.plan) rememberChanges(this.changes, view.plan);
-    showAlarms(view.plan);
     showHoldTimes(view);
     show("rejected", view.rejections.length ? rejectionLines(view.rejections) : html("p", { class: "soft" }, "None."));
     byId("download").disabled = !view.plan?.steps.length;
@@ -75,36 +110,44 @@ class StationPage {
     const fact = (label, ...value) => html("span", { class: "fact" }, html("small", {}, label), value);
     const { energy_mwh: shaft, objective } = this.view?.plan ?? {};
     const energy = [Number.isFinite(shaft) && `${fixed(shaft, 1)} MWh`, objective?.energy > 0 && `cost ${grouped(objective.energy)}`].filter(Boolean);
-    show("facts", fact("Status", statusTag(row)), fact("Mode", row.operation_mode ?? "–"),
-      fact("Data age", row.data_age_s === null ? "–" : duration(1000 * row.data_age_s)),
-      energy.length > 0 && fact("Planned energy", energy.join(", ")));
-    if (!this.view) return;
-    showActions(this.view.plan, this.changes, row);
-    showSetpoints(this.view.setpoints, row.now);
+    show("facts", fact("Status", statusTag(row)), fact("Mode", this.view ? modeWords(this.view) : row.operation_mode ?? "–"),
+      fact("Data age", row.data_age_s === null ? "–" : duration(1000 * row.data_age_s)));
+    show("energy", energy.length > 0 && `Planned energy ${energy.join(", ")}`);
+    if (this.view) this.showPanels(this.view, row);
+  }
+
+  get room() {
+    return `${byId("schematic-section").offsetWidth} ${byId("schematic-section").offsetHeight}`;
+  }
+
+  fit() {
+    if (this.room !== this.drawnIn) this.draw();
   }
 
   draw() {
     const { view, layout, snapshots, chosen } = this;
     byId("slider").disabled = snapshots.length < 2;
     if (!chosen) {
-      for (const id of ["line-pack-section", "more-charts"]) byId(id).hidden = true;
+      for (const id of ["line-pack-section", "more-charts", "now", "timeline-cue"]) byId(id).hidden = true;
       Plotly.purge("boundary");
-      for (const id of ["timeline", "axis", "schematic", "units", "chosen"]) show(id);
+      for (const id of ["timeline", "axis", "schematic", "units", "chosen", "schematic-title"]) show(id);
       return;
     }
-    const time = `${dayOf(chosen.time, snapshots[0].time)}${clockTime(chosen.time)} UTC`;
+    const time = shortTime(chosen.time, snapshots[0].time);
     const when = `${time}, ${chosen === snapshots[0] ? "measured" : "planned"}`;
     Object.assign(byId("slider"), { min: Math.floor(ms(snapshots[0].time) / 1000), max: ms(snapshots.at(-1).time) / 1000, value: ms(chosen.time) / 1000 });
     byId("slider").setAttribute("aria-valuetext", when);
     show("chosen", when);
-    show("schematic-title", `${time}: ${chosen.operation_mode}`);
+    show("schematic-title", `${when}: ${chosen === snapshots[0] ? modeWords(view) : chosen.operation_mode}`);
+    byId("now").hidden = chosen === snapshots[0];
     showTimeline(view, snapshots, chosen);
     const charts = shownCharts(view, layout, this.picked);
     const charted = charts.flatMap(({ name }) => layout.fence_groups.find((group) => group.name === name)?.nodes.map((node) => node.name) ?? []);
-    showSchematic(layout.schematic, view, chosen, this.zoom, new Set(charted));
+    this.drawnIn = this.room;
+    showSchematic(layout, view, chosen, this.zoom, new Set(charted));
     showLinePack(view, snapshots, chosen);
     showChartPicker(view, this.picked);
     showBoundary(layout, view, snapshots, chosen, charts);
-    showUnits(layout, view.plan, chosen);
+    showUnits(layout, view, chosen);
   }
 }

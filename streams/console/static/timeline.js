@@ -1,56 +1,67 @@
 // Modes, transitions, units, outages and regulators over the horizon. A snapshot's settings hold until the next one.
 
-function showTimeline(view, snapshots, chosen) {
-  const { plan } = view;
-  const [start, end] = [ms(snapshots[0].time), ms(snapshots.at(-1).time)];
-  const percent = (time) => (100 * (Math.min(Math.max(ms(time), start), end) - start)) / (end - start || 1);
+class Timeline {
+  constructor(start, end, cursor = null) {
+    Object.assign(this, { start: ms(start), end: ms(end), cursor });
+  }
 
-  function stretch(from, until, style, text, title = text) {
-    const element = html("div", { class: `bar ${style}`, title: `${title}, ${dayOf(from, start)}${clockTime(from)} to ${dayOf(until, start)}${clockTime(until)} UTC` }, text);
+  percent(time) {
+    return (100 * (Math.min(Math.max(ms(time), this.start), this.end) - this.start)) / (this.end - this.start || 1);
+  }
+
+  stretch(from, until, style, text, title = text) {
     // What begins at the very end still gets a sliver.
-    const left = Math.min(percent(from), 99.4);
-    Object.assign(element.style, { left: `${left}%`, width: `${Math.max(percent(until) - left, 0.6)}%` });
-    return element;
+    const left = Math.min(this.percent(from), 99.4);
+    return html("div", { class: `bar ${style}`, style: `left: ${left}%; width: ${Math.max(this.percent(until) - left, 0.6)}%`,
+      title: `${title}, ${dayOf(from, this.start)}${clockTime(from)} to ${shortTime(until, this.start)}` }, text);
   }
-  function runs(valueOf, styleOf) {
+
+  runs(snapshots, valueOf, styleOf) {
     const firsts = snapshots.filter((snapshot, i) => !i || valueOf(snapshot) !== valueOf(snapshots[i - 1]));
-    return firsts.map((first, i) => valueOf(first) && stretch(first.time, firsts[i + 1]?.time ?? end, styleOf(valueOf(first)), valueOf(first)));
-  }
-  function lane(name, bars, style = "") {
-    const cursor = html("div", { class: "cursor" });
-    cursor.style.left = `${percent(chosen.time)}%`;
-    return html("div", { class: "lane" }, html("span", { title: name }, name.split(" / ").map(shortName).join(" / ")), html("div", { class: `track ${style}` }, bars, style !== "axis" && cursor));
+    return firsts.map((first, i) => valueOf(first) && this.stretch(first.time, firsts[i + 1]?.time ?? this.end, styleOf(valueOf(first)), valueOf(first)));
   }
 
-  const switches = plan.actions.filter((action) => action.kind === "mode_change");
-  const modeLane = lane("Operation mode", [
-    runs((snapshot) => snapshot.operation_mode, () => ""),
-    switches.map((action) => stretch(action.start_time, action.end_time, "transition", "", action.headline)),
-  ], "tall");
-
-  const unitsIn = (snapshot) => (own(view.modes, snapshot.operation_mode)?.units ?? []).map((pair) => pair.join(" / "));
-  const absences = [
-    ...plan.outages.map((outage) => ({ ...outage, text: "▲ out" })),
-    ...plan.tripped_units.map((unit) => ({ ...unit, from: start, until: end, text: "▲ tripped" })),
-  ].map((absence) => ({ ...absence, name: `${absence.compressor_station} / ${absence.unit}` }));
-  const unitLanes = [...new Set([...snapshots.flatMap(unitsIn), ...absences.map((absence) => absence.name)])].sort().map((name) =>
-    lane(name, [
-      runs((snapshot) => unitsIn(snapshot).includes(name) && "running", () => "on"),
-      absences.filter((absence) => absence.name === name).map((absence) => stretch(absence.from, absence.until, "out", absence.text)),
-    ]));
-
-  const regulatorLanes = Object.keys(snapshots[0].regulators).map((name) =>
-    lane(name, runs((snapshot) => own(snapshot.regulators, name), (setting) => (setting === "closed" ? "off" : ""))));
-
-  const ticks = [];
-  // Each spacing divides a day, so that midnight has a tick.
-  const spacing = HOUR * ([1, 2, 3, 4, 6, 12].find((hours) => end - start <= 13 * hours * HOUR) ?? 24);
-  for (let time = Math.ceil(start / spacing) * spacing; time < end - spacing / 4; time += spacing) {
-    ticks.push(html("span", { class: "tick" }, time % DAY ? clockTime(time) : html("b", {}, weekday(time))));
-    ticks.at(-1).style.left = `${percent(time)}%`;
+  lane(name, bars, style = "") {
+    const cursor = this.cursor && style !== "axis" && html("div", { class: "cursor", style: `left: ${this.percent(this.cursor)}%` });
+    return html("div", { class: "lane" }, html("span", { title: name }, name.split(" / ").map(shortName).join(" / ")), html("div", { class: `track ${style}` }, bars, cursor));
   }
-  const scrolled = byId("timeline").scrollTop;
-  show("timeline", modeLane, unitLanes, regulatorLanes);
-  byId("timeline").scrollTop = scrolled;
-  show("axis", lane("", ticks, "axis"));
+
+  modeLane(name, plan, snapshots) {
+    const switches = plan.actions.filter((action) => action.kind === "mode_change");
+    return this.lane(name, [
+      this.runs(snapshots, (snapshot) => snapshot.operation_mode, () => ""),
+      switches.map((action) => this.stretch(action.start_time, action.end_time, "transition", "", action.headline)),
+    ], "tall");
+  }
+
+  unitLanes(plan, modes, snapshots) {
+    const unitsIn = (snapshot) => (own(modes, snapshot.operation_mode)?.units ?? []).map((pair) => pair.join(" / "));
+    const absences = [
+      ...plan.outages.map((outage) => ({ ...outage, text: "▲ out" })),
+      ...plan.tripped_units.map((unit) => ({ ...unit, from: this.start, until: this.end, text: "▲ tripped" })),
+    ].map((absence) => ({ ...absence, name: `${absence.compressor_station} / ${absence.unit}` }));
+    return [...new Set([...snapshots.flatMap(unitsIn), ...absences.map((absence) => absence.name)])].sort().map((name) =>
+      this.lane(name, [
+        this.runs(snapshots, (snapshot) => unitsIn(snapshot).includes(name) && "running", () => "on"),
+        absences.filter((absence) => absence.name === name).map((absence) => this.stretch(absence.from, absence.until, "out", absence.text)),
+      ]));
+  }
+
+  axis(mostTicks) {
+    const ticks = hourTicks(this.start, this.end - (this.end - this.start) / 50, mostTicks).map((time) =>
+      html("span", { class: "tick", style: `left: ${this.percent(time)}%` }, clockTime(time) === "00:00" ? html("b", {}, weekday(time)) : clockTime(time)));
+    return this.lane("", ticks, "axis");
+  }
+}
+
+function showTimeline({ plan, modes, directives }, snapshots, chosen) {
+  const line = new Timeline(snapshots[0].time, snapshots.at(-1).time, chosen.time);
+  const ruled = directives.filter((directive) => !directive.pending && ms(directive.from ?? line.start) < line.end).map((directive) =>
+    line.lane("Directive", line.stretch(directive.from ?? line.start, directive.until ?? line.end, "ruled", directive.rule)));
+  const regulators = Object.keys(snapshots[0].regulators).map((name) =>
+    line.lane(name, line.runs(snapshots, (snapshot) => own(snapshot.regulators, name), (setting) => (setting === "closed" ? "off" : ""))));
+  show("timeline-zone", zoneAt(line.start).name);
+  show("timeline", line.modeLane("Operation mode", plan, snapshots), line.unitLanes(plan, modes, snapshots), ruled, regulators);
+  show("axis", line.axis(13));
+  cueFor("timeline", "row");
 }

@@ -1,17 +1,27 @@
 // The running units in their envelopes.
 
-function showUnits(layout, plan, chosen) {
+function unitFacts(point, isMeasured) {
+  const margin = point.surge_margin_percent;
+  const surge = Number.isFinite(margin) && (margin < 0 ? html("span", { class: "tag critical" }, "■ BEYOND SURGE") : `surge margin ${fixed(margin, 0)} %`);
+  return [`${isMeasured ? "now ≈ " : ""}${fixed(point.power_kw / 1000, 1)} of ${fixed(point.power_limit_kw / 1000, 1)} MW\n`, surge,
+    point.recycled_flow > STILL && `, recycles ${flowText(point.recycled_flow)}`];
+}
+
+function showUnits(layout, { plan, present_units: units, positions }, chosen) {
   for (const chart of byId("units").querySelectorAll(".js-plotly-plot")) Plotly.purge(chart);
-  const pointOf = (unit, step) => step.units?.find((point) => point.compressor_station === unit.compressor_station && point.unit === unit.unit);
-  const running = layout.units.filter((unit) => plan.steps.some((step) => pointOf(unit, step)));
+  const same = (unit) => (other) => other.compressor_station === unit.compressor_station && other.unit === unit.unit;
+  const pointOf = (unit, step) => step.units?.find(same(unit));
+  const isMeasured = chosen === plan.current;
+  const running = layout.units.filter((unit) => [{ units }, ...plan.steps].some((step) => pointOf(unit, step)));
   const reason = plan.solver.physics === "linear" ? "Operating points come with refined physics." : "No unit runs in this plan.";
-  show("units", !running.length && html("p", { class: "soft" }, reason));
+  byId("units").replaceChildren(...(running.length ? [] : [html("p", { class: "soft" }, reason)]));
   const charts = running.map((unit) => {
-    const [now, chart] = [pointOf(unit, chosen), html("div")];
-    const facts = now && [`${fixed(now.power_kw / 1000, 1)} of ${fixed(now.power_limit_kw / 1000, 1)} MW`,
-      now.surge_margin_percent !== null && `surge margin ${fixed(now.surge_margin_percent, 0)} %`];
+    const [now, chart] = [pointOf(unit, isMeasured ? { units } : chosen), html("div")];
+    const setting = own(positions, unit.compressor_station)?.setting;
+    const mayRun = !setting || own(own(layout.elements, unit.compressor_station).configurations, setting)?.flat().includes(unit.unit);
+    const idle = plan.tripped_units.some(same(unit)) ? "tripped" : isMeasured && mayRun ? "operating point not known" : "not running";
     byId("units").append(html("div", {}, html("p", {}, html("b", {}, `${shortName(unit.compressor_station)} / ${unit.unit}`)),
-      html("p", { class: "soft" }, facts ? facts.filter(Boolean).join("\n") : chosen.units ? "not running" : "choose a later time"), chart));
+      html("p", { class: "soft" }, now ? unitFacts(now, isMeasured) : idle), chart));
     return [unit, now, chart];
   });
   for (const [unit, now, chart] of charts) {
@@ -22,7 +32,7 @@ function showUnits(layout, plan, chosen) {
       { x: corners.map(([flow]) => flow), y: corners.map(([, ratio]) => ratio), mode: "lines", fill: "toself", fillcolor: "#d4d6d8", line: { color: SOFT, width: 1 }, hoverinfo: "skip" },
       markers(plan.steps.map((step) => pointOf(unit, step)).filter(Boolean), { symbol: "circle-open", color: SOFT, size: 7 }),
       markers(now ? [now] : [], { symbol: "diamond", color: INK, size: 11 }),
-    ], chartLayout({ height: running.length > 2 ? 140 : Number.isFinite(chosen.line_pack) ? 170 : 230, margin: { l: 44, r: 4, t: 2, b: 32 },
+    ], chartLayout(chart, { height: running.length > 2 ? 140 : Number.isFinite(chosen.line_pack) ? 170 : 230, margin: { l: 44, r: 4, t: 2, b: 32 },
       xaxis: { ...AXIS, title: { text: "inlet flow, m³/s", standoff: 2 } }, yaxis: { ...AXIS, title: { text: "pressure ratio", standoff: 2 } } }), CHART_OPTIONS);
   }
 }

@@ -11,26 +11,28 @@ from streams.console import views
 from streams.console.board import Entry
 from streams.console.schematic import draw
 from tests.support import advice
-from tests.support.service import get, http, until
+from tests.support.service import get
 
 
-def start_console(site, **settings):
-    console = site.start("console", "listening", **settings)
-    until(lambda: http(console, "/readyz")[0] == 200)
-    return console
+@pytest.fixture
+def console(guarded_console):
+    return guarded_console
 
 
-@pytest.fixture(scope="module")
-def console(planned_site):
-    return start_console(planned_site)
+def http(console, path):
+    return get(console.events("listening")[0]["address"] + path, Authorization="Bearer sesame")
 
 
 def test_a_late_console_has_the_latest_plans_and_puts_attention_first(console, planned_site):
-    first, *others = json.loads(http(console, "/api/v1/stations")[1])["stations"]
-    assert (first["station"], first["attention"]) == ("idle", "waiting")
+    first, second, *others = json.loads(http(console, "/api/v1/stations")[1])["stations"]
+    assert [(row["station"], row["attention"]) for row in (first, second)] == [
+        ("alarmed", "critical"),
+        ("idle", "waiting"),
+    ]
     assert {row["next_action"]["start_time"] for row in others} == {"2026-01-15T07:45:00Z"}
     view = json.loads(http(console, f"/api/v1/stations/{quote(planned_site.markup, safe='')}")[1])
     assert len(view["plan"]["steps"]) == 12 and view["setpoints"]["operation_mode"] == "free_flow"
+    assert " bar, from 08:00 UTC" in view["plan"]["actions"][0]["reason"]["message"]
     assert "operation_mode" in view["rejections"][0]["reason"]
     assert http(console, "/api/v1/stations/other")[0] == http(console, "/api/v1/stations/idle/schedule.csv")[0] == 404
 
@@ -42,13 +44,12 @@ def test_a_name_stays_text_in_the_schedule(console, planned_site):
     assert float(rows[-1]["inflow:south [1000m3/h]"]) == pytest.approx(-600, abs=1)
 
 
-def test_without_a_token_only_loopback_names_are_answered(console):
-    address = console.events("listening")[0]["address"]
+def test_without_a_token_only_loopback_names_are_answered(plain_console):
+    address = plain_console.events("listening")[0]["address"]
     assert address.startswith("http://127.0.0.1:") and get(f"{address}/api/v1/stations", Host="other.example")[0] == 403
 
 
-def test_a_token_guards_the_api_and_stays_out_of_the_log(planned_site):
-    console = start_console(planned_site, console_token="sesame")
+def test_a_token_guards_the_api_and_stays_out_of_the_log(console):
     address = console.events("listening")[0]["address"] + "/api/v1/stations"
     assert [get(address, Authorization=f"Bearer {token}")[0] for token in ("", "other", "sesame")] == [401, 401, 200]
     assert "sesame" not in console.log.read_text()
