@@ -5,7 +5,19 @@ from importlib import import_module
 
 from benchmarks.harness import last_rows, measure
 
-SECTIONS = ("speed", "quality", "scaling", "calm", "twin", "operation", "load", "chaos", "slips")
+SECTIONS = (
+    "speed",
+    "quality",
+    "scaling",
+    "calm",
+    "twin",
+    "operation",
+    "safety",
+    "forecast_error",
+    "load",
+    "chaos",
+    "slips",
+)
 
 
 def main() -> None:

@@ -138,11 +138,10 @@ class _Planning:
         doubts = [*estimate.alarms, *slip_alarms(station, measured, forecast, reported)]
         found = [*alarms.state_alarms(station, state, forecast), *emergencies.trend_alarms(problem, previous)]
         # What the meters do not determine is no ground for a critical alarm.
-        if self._refined and not any(alarm.degrades and alarm.code in _UNSURE for alarm in doubts):
-            found += [
-                *emergencies.unit_alarms(problem, state, reported),
-                *emergencies.supply_alarms(problem, forecast, reported),
-            ]
+        is_sure = not any(alarm.degrades and alarm.code in _UNSURE for alarm in doubts)
+        if self._refined:
+            found += emergencies.unit_alarms(problem, state, reported) if is_sure else []
+            found += emergencies.supply_alarms(problem, state, forecast, reported, trusts_meters=is_sure)
         self._emergency = emergencies.worst_emergency(found)
         self._unresponsive = emergencies.unresponsive(previous, reported, state.time, urgent=bool(self._emergency))
         self.blank = Recommendation(
@@ -185,7 +184,7 @@ class _Planning:
         if held := self._unresponsive:
             with contextlib.suppress(NoPlanError):
                 planned = self._solved(method, self._problem.on(self._network.restricted(held=held)))
-                if planned.actions or not self._emergency:
+                if emergencies.is_answered(planned, self._station, self._emergency):
                     planned = planned.model_copy(update={"unresponsive": held})
                     return planned.with_alarms(*emergencies.unresponsive_alarms(held, self._state.time))
         return self._solved(method, self._problem)
@@ -226,7 +225,7 @@ class _Planning:
             else None
         )
         reasons = Reasons(solved.problem, result.solution, result.basis, same_as)
-        advice = Actions(problem, solution, reasons, self._positions, self._history)
+        advice = Actions(problem, solution, reasons, self._positions, self._history, state.tripped_units)
         units = unit_points(problem, runs or [])
         actions = advice.planned(previous, self._emergency)
         unit = problem.costs.unit

@@ -224,6 +224,10 @@ class Instruction(Output):
     element: Name | None = None
     unit: Name | None = None
     setting: Name | None = None
+    difference_max_bar: float | None = None
+    """A wait ends once the pressure difference across `element` is down to this."""
+    seconds: float | None = None
+    """Or it lasts this long from the start of `unit`, which warms up."""
     done: bool = False
 
 

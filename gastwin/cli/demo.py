@@ -59,7 +59,8 @@ FirstState = Annotated[
 ]
 Start = Annotated[str | None, Option(help="When to start. Default: the forecast's first time.", metavar="TIME")]
 Dispatcher = Annotated[
-    Literal["prompt", "late", "absent"], Option(help="A late one begins each action after 20 minutes.")
+    Literal["prompt", "late", "half-finishing", "absent"],
+    Option(help="A late one begins each action after 20 minutes. A half-finishing one leaves it for 30."),
 ]
 Error = Annotated[
     float, Option(help="How far the true offtakes stray from the forecast.", metavar="PERCENT", min=0, max=50)

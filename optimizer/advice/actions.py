@@ -22,10 +22,16 @@ from schemas.state import UnitId
 
 class Actions:
     def __init__(
-        self, problem: Problem, solution: Solution, reasons: Reasons, positions: Positions, history: History
+        self,
+        problem: Problem,
+        solution: Solution,
+        reasons: Reasons,
+        positions: Positions,
+        history: History,
+        tripped: list[UnitId],
     ) -> None:
         self._problem, self._solution, self._reasons, self._positions = problem, solution, reasons, positions
-        self._station, self._warming = problem.network.station, history.warming
+        self._station, self._warming, self._tripped = problem.network.station, history.warming, tripped
         self._reported = settings_at(problem.network, problem.initial) | positions.astray
         self.alarms: list[Alarm] = []
 
@@ -110,8 +116,8 @@ class Actions:
             from_mode=left or names[source],
             elements=moves,
             start_units=starting,
-            stop_units=[unit for unit in running if unit not in then_running],
-            under_way=under_way,
+            stop_units=[unit for unit in running if unit not in (*then_running, *self._tripped)],
+            under_way=under_way or bool(left and self._positions.is_announced),
             reason=self._astray() if source == target else self._reasons.for_mode_change(step, source),
         )
 
@@ -142,7 +148,7 @@ class Actions:
                 Alarm(code=AlarmCode.NO_SAFE_PROCEDURE, severity="critical", message=message, time=action.switch_time)
             )
             return action
-        steps = procedure(self._station, reported or self._settings(step - 1), moves)
+        steps = procedure(self._station, reported or self._settings(step - 1), moves, self._tripped)
         return action.model_copy(update={"procedure": steps})
 
     def _running(self, settings: Settings) -> list[UnitId]:

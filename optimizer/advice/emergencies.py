@@ -10,13 +10,14 @@ from optimizer.advice.wording import clock_time
 from optimizer.compressors.curves import surge_margin
 from optimizer.compressors.sharing import share_work
 from optimizer.problem.problem import Problem
-from optimizer.procedures.headers import Headers, LineUp, Settings
+from optimizer.procedures.headers import Headers, Settings
 from optimizer.station.snapshots import inflows_at
 from optimizer.station.tolerances import NOISE_SIGMAS
-from schemas.arcs import CompressorStation
+from schemas.arcs import CLOSED, CompressorStation
 from schemas.forecast import Forecast
 from schemas.recommendation import Alarm, AlarmCode, Recommendation
 from schemas.state import State
+from schemas.station import Station
 
 EMERGENCIES = (
     AlarmCode.UNIT_OUT_OF_RANGE,
@@ -32,7 +33,7 @@ _OUTSIDE = 0.02
 _LOADING, _RAISED_RATIOS = timedelta(hours=1), np.linspace(1, 1.25, 11)
 _LOST_SHARE = 0.2
 _TREND_AHEAD, _TREND_MEMORY = timedelta(minutes=15), timedelta(minutes=30)
-_PATIENCE = timedelta(minutes=5)
+_PATIENCE, _RESTORED_WITHIN = timedelta(minutes=5), timedelta(hours=1)
 
 
 def worst_emergency(alarms: list[Alarm]) -> Alarm | None:
@@ -61,12 +62,17 @@ def _fault(problem: Problem, name: str, configuration: str, inlet: float, outlet
     station, metering = problem.network.station, problem.network.station.metering
     arc, bar = station.compressor_stations[name], NOISE_SIGMAS * metering.pressure_sigma_bar
     noise = NOISE_SIGMAS * (metering.flow_sigma_1000m3_per_h + metering.flow_sigma_share * abs(flow))
-    if flow < noise:
-        return f"{name} runs with no flow through it." if flow > -noise else None
+    if flow <= -noise:
+        return None
+    if flow < noise and not all(arc.units[unit].recycle for unit in arc.running_units(configuration)):
+        return f"{name} runs with no flow through it."
+    # A surge margin is for plans to keep. Inside it, the unit is still sound.
+    units = {key: unit.model_copy(update={"surge_margin_percent": 0}) for key, unit in arc.units.items()}
+    arc = arc.model_copy(update={"units": units})
     just_switched = problem.transition and problem.now < problem.transition.started_at + _LOADING
     ratios = _RAISED_RATIOS if just_switched or problem.rules.pipelines else [1]
     tried = product((0, -noise, noise), (0, -bar, bar), ratios)
-    points = np.array([(inlet, outlet * ratio + lift, flow + more) for more, lift, ratio in tried])
+    points = np.array([(inlet, outlet * ratio + lift, max(flow + more, 0)) for more, lift, ratio in tried])
     duties = share_work(station.gas, arc, configuration, points).duties(points)
     if np.min([duty.least_margin for duty in duties.values()], axis=0).max() >= -_OUTSIDE:
         return None
@@ -78,7 +84,9 @@ def _fault(problem: Problem, name: str, configuration: str, inlet: float, outlet
     return f"Unit {unit} of {name} is beyond its {limit}, at {where}."
 
 
-def supply_alarms(problem: Problem, forecast: Forecast, reported: Settings) -> Iterator[Alarm]:
+def supply_alarms(
+    problem: Problem, state: State, forecast: Forecast, reported: Settings, *, trusts_meters: bool
+) -> Iterator[Alarm]:
     """An exit that gets next to nothing of its nomination, while no way leads to it or its pressure has fallen."""
     network, headers, now = problem.network, problem.network.cached(Headers), [problem.now]
     station, inflows = network.station, network.group_members @ inflows_at(network, problem.initial)
@@ -86,18 +94,42 @@ def supply_alarms(problem: Problem, forecast: Forecast, reported: Settings) -> I
     levels = forecast.pressures | forecast.pressures_min
     noise = NOISE_SIGMAS * station.metering.flow_sigma_1000m3_per_h
     for (group, nodes), taken in zip(station.fence_groups.items(), -inflows, strict=True):
-        if wanted.get(group, 0) <= 2 * noise or abs(taken) >= _LOST_SHARE * wanted[group]:
+        if wanted.get(group, 0) <= 2 * noise or taken >= _LOST_SHARE * wanted[group]:
             continue
         others = [n for n, b in station.boundaries.items() if b.inflow_max > 0 and n not in nodes]
-        supplied = LineUp(headers, reported).supplied(headers.named[node] for node in others)
-        fallen = any(
+        supplied = headers.line_up({**reported, **_stopped(station, state, reported)}).supplied(
+            headers.named[node] for node in others
+        )
+        fallen = trusts_meters and any(
             problem.initial.pressure[network.node_index[node]]
             < forecast.interpolate([levels[node]], now)[0, 0] - 2 * station.tolerances.pressure_bar
             for node in levels.keys() & nodes
         )
-        if fallen or not any(headers.named[node] in supplied for node in nodes):
-            message = f"{group} has no supply: it gets {abs(taken):.0f} of {wanted[group]:.0f} × 1000 m³/h."
+        # Gas that goes the wrong way through an open line-up is more likely a slip of the sign.
+        if (fallen and -taken < _LOST_SHARE * wanted[group]) or not any(
+            headers.named[node] in supplied for node in nodes
+        ):
+            message = f"{group} has no supply: it gets {max(taken, 0):z.0f} of {wanted[group]:.0f} × 1000 m³/h."
             yield _critical(AlarmCode.SUPPLY_LOST, message, problem.now, group)
+
+
+def _stopped(station: Station, state: State, reported: Settings) -> dict[str, str]:
+    """The compressor stations that pass no gas, since a whole stage has tripped."""
+    tripped = {(unit.compressor_station, unit.unit) for unit in state.tripped_units}
+    return {
+        name: CLOSED
+        for name, arc in station.compressor_stations.items()
+        if any(all((name, unit) in tripped for unit in stage) for stage in arc.configurations.get(reported[name], []))
+    }
+
+
+def is_answered(plan: Recommendation, station: Station, emergency: Alarm | None) -> bool:
+    """The plan has an action for the emergency, and one that brings a lost supply back."""
+    if emergency and emergency.code == AlarmCode.SUPPLY_LOST:
+        nodes, noise = station.fence_groups[emergency.element or ""], station.metering.flow_sigma_1000m3_per_h
+        soon = [step for step in plan.steps if step.time <= plan.based_on.state_time + _RESTORED_WITHIN]
+        return bool(plan.actions) and any(sum(step.inflows[n] for n in nodes) < -NOISE_SIGMAS * noise for step in soon)
+    return bool(plan.actions) or not emergency
 
 
 def trend_alarms(problem: Problem, previous: Recommendation | None) -> Iterator[Alarm]:
@@ -127,18 +159,19 @@ def unresponsive(previous: Recommendation | None, reported: Settings, now: datet
     """The element whose move an emergency has been waiting for. It is passed over until it is seen to move."""
     if previous is None:
         return {}
-    if known := {name: setting for name, setting in previous.unresponsive.items() if reported.get(name) == setting}:
-        return known
+    known = {name: setting for name, setting in previous.unresponsive.items() if reported.get(name) == setting}
     if not (urgent and (emergency := worst_emergency(previous.alarms))):
-        return {}
+        return known
+    since = emergency.since or now
+    # One element for each emergency. If its standby does not move either, more likely nobody is acting.
+    if known and any(a.code == AlarmCode.NO_RESPONSE and (a.since or now) >= since for a in previous.alarms):
+        return known
     for action in previous.to_do[:1]:
-        if action.start_time <= now and now - (emergency.since or now) >= max(
-            action.end_time - action.start_time, _PATIENCE
-        ):
+        if action.start_time <= now and now - since >= max(action.end_time - action.start_time, _PATIENCE):
             for step in action.procedure:
                 if step.kind == "move" and (name := step.element or "") in reported and reported[name] != step.setting:
-                    return {name: reported[name]}
-    return {}
+                    return known | {name: reported[name]}
+    return known
 
 
 def unresponsive_alarms(held: dict[str, str], now: datetime) -> Iterator[Alarm]:

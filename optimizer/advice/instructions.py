@@ -1,44 +1,58 @@
 """Ordered moves as the numbered steps of a procedure."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from optimizer.procedures.headers import Settings
 from optimizer.procedures.ordering import Move
 from schemas.arcs import ACTIVE, BYPASS, CLOSED, OPEN
 from schemas.recommendation import Instruction
+from schemas.state import UnitId
 from schemas.station import Station
 
 
-def procedure(station: Station, before: Settings, moves: list[Move]) -> list[Instruction]:
-    """A unit is started unloaded while the gas still goes its old way, and stopped once it has given up its load."""
+def procedure(
+    station: Station, before: Settings, moves: list[Move], tripped: Iterable[UnitId] = ()
+) -> list[Instruction]:
+    """A unit is started unloaded while the gas still goes its old way, and stopped once it has given up its load.
+
+    One that needs a warm-up is started before anything moves.
+    """
     starts: dict[int, list[Instruction]] = {}
     loading: dict[int, str] = {}
+    warming: dict[tuple[str, str], float] = {}
     for index, move in enumerate(moves):
         if started := _units(station, move.element, move.setting, but_not_in=before[move.element]):
             first = index
             while first and moves[first - 1].interrupts and moves[first - 1].setting == CLOSED:
                 first -= 1
-            starts.setdefault(first, []).extend(_for_units("start_unit", move.element, started))
+            for unit in started:
+                if seconds := station.compressor_stations[move.element].units[unit].warm_up_s:
+                    warming[move.element, unit] = seconds
+                else:
+                    starts.setdefault(first, []).append(_start(move.element, unit))
             if first < index and before[moves[index - 1].element] in (OPEN, BYPASS):
                 loading[index - 1] = move.element
-    steps, now, at_last = [], dict(before), {move.element: move.setting for move in moves}
+    steps = [*(_start(*unit) for unit in warming), *(_warm_up(*unit, seconds) for unit, seconds in warming.items())]
+    now, at_last = dict(before), {move.element: move.setting for move in moves}
     for index, move in enumerate(moves):
         steps += starts.get(index, [])
         steps += _steps(station, now[move.element], move, at_last[move.element], loading.get(index))
         now[move.element] = move.setting
-    return steps
+    out = {(unit.compressor_station, unit.unit) for unit in tripped}
+    return [step for step in steps if step.kind != "stop_unit" or (step.element, step.unit) not in out]
 
 
 def _steps(station: Station, old: str, move: Move, at_last: str, loading: str | None) -> Iterator[Instruction]:
     name = move.element
-    stops = _for_units("stop_unit", name, _units(station, name, old, but_not_in=at_last))
+    stops = [_stop(station, name, unit) for unit in _units(station, name, old, but_not_in=at_last)]
     if move.wait_until_bar is not None:
         if old not in (CLOSED, OPEN, BYPASS):
             yield _move(station, name, old, CLOSED)
             yield from stops
             old, stops = CLOSED, []
-        text = f"Equalise: wait until the difference across {name} is at most {move.wait_until_bar:.3g} bar."
-        yield Instruction(kind="wait", text=text, element=name)
+        bar = float(f"{move.wait_until_bar:.3g}")
+        text = f"Equalise: wait until the difference across {name} is at most {bar:g} bar."
+        yield Instruction(kind="wait", text=text, element=name, difference_max_bar=bar)
     yield _move(station, name, old, move.setting, f", and load {loading} as it closes" if loading else "")
     yield from stops
 
@@ -62,6 +76,16 @@ def _units(station: Station, name: str, setting: str, but_not_in: str) -> list[s
     return [unit for unit in arc.running_units(setting) if unit not in arc.running_units(but_not_in)]
 
 
-def _for_units(kind: str, name: str, units: list[str]) -> list[Instruction]:
-    words = "Start unit {} of {}, unloaded." if kind == "start_unit" else "Stop unit {} of {}."
-    return [Instruction(kind=kind, text=words.format(unit, name), element=name, unit=unit) for unit in units]
+def _start(name: str, unit: str) -> Instruction:
+    return Instruction(kind="start_unit", text=f"Start unit {unit} of {name}, unloaded.", element=name, unit=unit)
+
+
+def _warm_up(name: str, unit: str, seconds: float) -> Instruction:
+    text = f"Wait until unit {unit} of {name} has warmed up, {seconds / 60:.3g} min after its start."
+    return Instruction(kind="wait", text=text, element=name, unit=unit, seconds=seconds)
+
+
+def _stop(station: Station, name: str, unit: str) -> Instruction:
+    seconds = station.compressor_stations[name].units[unit].cool_down_s
+    remark = f", and let it cool down for {seconds / 60:.3g} min" if seconds else ""
+    return Instruction(kind="stop_unit", text=f"Stop unit {unit} of {name}{remark}.", element=name, unit=unit)

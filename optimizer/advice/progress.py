@@ -20,7 +20,9 @@ def with_progress(action: Action, reported: Settings, previous: Recommendation |
     if twin is None:
         return action
     if done := _done_steps(twin.procedure, action.procedure, reported):
-        return action.model_copy(update={"procedure": done + action.procedure, "under_way": True})
+        left = [step for step in action.procedure if step.model_copy(update={"done": True}) not in done]
+        action = action.model_copy(update={"procedure": done + left, "under_way": True})
+        return begun_now(action, now) if action.start_time > now else action
     due = twin.overdue_since or twin.start_time
     if action.under_way or due >= now or action.start_time > now + AT_ONCE:
         return action
@@ -32,10 +34,15 @@ def begun_now(action: Action, now: datetime) -> Action:
 
 
 def _done_steps(advised: list[Instruction], left: list[Instruction], reported: Settings) -> list[Instruction]:
-    """The moves that the positions show, with the starts, stops and waits that belong to them."""
+    """The moves that the positions show, with their stops and waits, and the starts that come before them."""
     pending = {step.element for step in left}
     moved = {s.element for s in advised if s.kind == "move" and reported.get(s.element or "") == s.setting} - pending
-    return [step.model_copy(update={"done": True}) for step in advised if step.element in moved]
+    last = max((index for index, step in enumerate(advised) if step.element in moved), default=0)
+    return [
+        step.model_copy(update={"done": True})
+        for index, step in enumerate(advised)
+        if step.element in moved or (index < last and step.unit and step.kind != "stop_unit")
+    ]
 
 
 def overdue_alarms(actions: list[Action], now: datetime) -> Iterator[Alarm]:

@@ -67,6 +67,10 @@ def check_held_pressures(table: PlanTable, forecast: Forecast) -> Iterator[Viola
         series = forecast.pressures.get(node)
         level = table.state.pressures[node] if series is None else _at_steps(table, forecast, series)
         moved = abs(table.pressure[table.node[node]] - level)
+        if boundary.inflow_min >= 0:
+            # Gas that stands behind an entry cannot flow back, so it may be above what the outside sets.
+            above = np.maximum(table.pressure[table.node[node]] - level, 0)
+            moved -= np.where(inflow < 1, above, np.minimum(above, station.tolerances.pressure_bar))
         if boundary.pressure == "given":
             held[node] = moved
         elif series is None and table.plan.rules.balanced:

@@ -1,6 +1,7 @@
 """Each procedure, followed step by step: it reaches its step's line-up, and no line-up on the way does harm."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import lru_cache, partial
 
 from optimizer.check.table import PlanTable, Violation
 from schemas.arcs import BYPASS, CLOSED, OPEN, CheckValve, Pipe, Valve
@@ -37,18 +38,45 @@ def _settings(station: Station, at: Snapshot) -> dict[str, str]:
     return {name: mode.setting(name) for name in station.switched_elements} | dict(at.regulators)
 
 
+class _Yard:
+    """Each link is an arc that is no pipeline: its name, its ends, and whether it passes gas forwards only."""
+
+    def __init__(self, links: tuple[tuple[str, str, str, bool], ...]) -> None:
+        self.one_way = {name for name, *_, is_one_way in links if is_one_way}
+        self.touching: dict[str, list[tuple[str, str, bool]]] = {}
+        for name, tail, head, _ in links:
+            self.touching.setdefault(tail, []).append((name, head, True))
+            self.touching.setdefault(head, []).append((name, tail, False))
+
+
+_yard = lru_cache(256)(_Yard)
+
+
+@lru_cache(4096)
+def _reach(
+    yard: _Yard, not_open: frozenset[tuple[str, bool]], start: str, *, backwards: bool = False, machines: bool = False
+) -> frozenset[str]:
+    """`not_open` has each closed or working element, and whether it works."""
+    reached, queue, works = {start}, [start], dict(not_open)
+    for node in queue:
+        for name, other, is_tail in yard.touching.get(node, ()):
+            forwards = is_tail != backwards
+            passes = works[name] and machines and forwards if name in works else forwards or name not in yard.one_way
+            if passes and other not in reached:
+                reached.add(other)
+                queue.append(other)
+    return frozenset(reached)
+
+
 class _Walk:
     def __init__(self, station: Station, settings: dict[str, str], before: Snapshot) -> None:
         self._station, self._settings, self._before = station, dict(settings), before
-        self._long = {name for name, arc in station.arcs.items() if type(arc) is Pipe and arc.length_m >= _LONG_PIPE_M}
-        self._touching: dict[str, list[tuple[str, str, bool]]] = {}
-        for name, arc in station.arcs.items():
-            if name not in self._long:
-                self._touching.setdefault(arc.from_node, []).append((name, arc.to_node, True))
-                self._touching.setdefault(arc.to_node, []).append((name, arc.from_node, False))
-        self._one_way = {name for name, arc in station.arcs.items() if type(arc) is CheckValve}
-        self._one_way |= {name for name, arc in station.regulators.items() if not arc.reverse_bypass}
-        pipe_ends = {node for name in self._long for node in (station.arcs[name].from_node, station.arcs[name].to_node)}
+        arcs = station.arcs.items()
+        long = {name: arc for name, arc in arcs if type(arc) is Pipe and arc.length_m >= _LONG_PIPE_M}
+        one_way = {name for name, arc in arcs if type(arc) is CheckValve}
+        one_way |= {name for name, arc in station.regulators.items() if not arc.reverse_bypass}
+        self._yard = _yard(tuple((n, arc.from_node, arc.to_node, n in one_way) for n, arc in arcs if n not in long))
+        pipe_ends = {node for arc in long.values() for node in (arc.from_node, arc.to_node)}
         demand = getattr(before, "demand", None)
         levels = before.pressures | (demand.pressures | demand.reconciled if demand else {})
         self._lines = {node: levels[node] for node in pipe_ends | station.boundaries.keys()}
@@ -56,10 +84,11 @@ class _Walk:
     def fault(self, action: Action, wanted: dict[str, str]) -> str | None:
         stations, waited_for = self._station.compressor_stations, None
         running = {(name, unit) for name, arc in stations.items() for unit in arc.running_units(self._settings[name])}
-        in_danger = self._in_danger()
-        excused = _Walk(self._station, wanted, self._before)._in_danger()
+        in_danger = self._in_danger(self._settings)
+        excused = self._in_danger(wanted)
         for step in action.procedure:
             if step.done:
+                running = _after(running, step) if step.kind == "start_unit" else running
                 continue
             if step.kind == "move":
                 if step.element not in self._settings or step.setting is None:
@@ -73,7 +102,7 @@ class _Walk:
             }
             if loaded - running:
                 return f"{step.text} A unit is loaded that does not run."
-            earlier, in_danger = in_danger, self._in_danger()
+            earlier, in_danger = in_danger, self._in_danger(self._settings)
             if harmed := in_danger - earlier - excused:
                 return f"{step.text} {min(harmed)} is then short-circuited or dead-headed."
         return None if self._settings == wanted else "it does not end in its step's line-up"
@@ -83,9 +112,9 @@ class _Walk:
         if setting not in (OPEN, BYPASS):
             self._settings[name] = setting
             return None
-        self._settings[name] = CLOSED
-        sides = [self._reach(node, backwards=True) & self._lines.keys() for node in (arc.from_node, arc.to_node)]
-        reaches = [self._reach(node) for node in (arc.to_node, arc.from_node)]
+        reach = self._reach_in(self._settings | {name: CLOSED})
+        sides = [reach(node, backwards=True).intersection(self._lines) for node in (arc.from_node, arc.to_node)]
+        reaches = [reach(node) for node in (arc.to_node, arc.from_node)]
         self._settings[name] = setting
         if arc.from_node in reaches[0]:
             return None
@@ -94,7 +123,7 @@ class _Walk:
             lowest = min((level for level in levels if level is not None), default=0)
             self._lines |= dict.fromkeys(sides[0] | sides[1], lowest)
             return None
-        ways = 1 if name in self._one_way else 2
+        ways = 1 if name in self._yard.one_way else 2
         for level, reached in list(zip(levels, reaches, strict=True))[:ways]:
             for node in sorted(reached):
                 limit = max(station.nodes[node].pressure_max, self._before.pressures[node], self._lines.get(node, 0))
@@ -105,32 +134,23 @@ class _Walk:
             return f"There are {abs(levels[0] - levels[1]):.1f} bar across it."
         return None
 
-    def _in_danger(self) -> set[str]:
-        found = set()
+    def _in_danger(self, settings: dict[str, str]) -> set[str]:
+        found, reach = set(), self._reach_in(settings)
         for name, arc in self._station.compressor_stations.items():
-            if arc.running_units(self._settings[name]):
-                onwards = self._reach(arc.to_node, machines=True)
-                fed = self._reach(arc.from_node, backwards=True, machines=True) & self._lines.keys()
-                flows = arc.from_node in onwards or (fed and onwards & self._lines.keys())
-                if not flows or arc.from_node in self._reach(arc.to_node):
+            if settings[name] in arc.configurations:
+                onwards, feeding = (
+                    reach(arc.to_node, machines=True),
+                    reach(arc.from_node, backwards=True, machines=True),
+                )
+                through = not (feeding.isdisjoint(self._lines) or onwards.isdisjoint(self._lines))
+                if not (through or arc.from_node in onwards) or arc.from_node in reach(arc.to_node):
                     found.add(name)
         return found
 
-    def _reach(self, start: str, *, backwards: bool = False, machines: bool = False) -> set[str]:
+    def _reach_in(self, settings: dict[str, str]) -> Callable[..., frozenset[str]]:
         """Where gas from a node can go without a pipeline, or where gas to it can come from."""
-        reached, queue = {start}, [start]
-        for node in queue:
-            for name, other, is_tail in self._touching.get(node, ()):
-                if other not in reached and self._passes(name, forwards=is_tail != backwards, machines=machines):
-                    reached.add(other)
-                    queue.append(other)
-        return reached
-
-    def _passes(self, name: str, *, forwards: bool, machines: bool) -> bool:
-        setting = self._settings.get(name, OPEN)
-        if setting in (OPEN, BYPASS):
-            return forwards or name not in self._one_way
-        return setting != CLOSED and machines and forwards
+        not_open = frozenset((name, to != CLOSED) for name, to in settings.items() if to not in (OPEN, BYPASS))
+        return partial(_reach, self._yard, not_open)
 
 
 def _after(running: set[tuple[str, str]], step: Instruction) -> set[tuple[str, str]]:

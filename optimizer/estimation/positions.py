@@ -12,7 +12,7 @@ from optimizer.station.tolerances import NOISE_SIGMAS
 from schemas.arcs import CLOSED
 from schemas.errors import quote
 from schemas.gas import Array
-from schemas.recommendation import Alarm, AlarmCode, Recommendation
+from schemas.recommendation import Alarm, AlarmCode, Recommendation, Severity
 from schemas.state import State
 from schemas.station import Station
 
@@ -30,6 +30,8 @@ class Positions:
     """The known settings that are not the mode's."""
     leaving: str | None = None
     """Where those are on the way of an advised switch to the mode, the mode that it began in."""
+    is_announced: bool = False
+    """The plant reports that switch as begun, and it is not overdue."""
 
 
 def identify_mode(network: Network, state: State, previous: Recommendation | None) -> Positions:
@@ -49,31 +51,63 @@ def identify_mode(network: Network, state: State, previous: Recommendation | Non
     nearest = int(np.lexsort([*_tie_breakers(network, state, previous), differences])[0])
 
     name, leaving = network.mode_ids[nearest], None
-    if differences[nearest] and previous:
-        name, leaving = _continued(station, state, known, previous) or (name, None)
+    if differences[nearest] or None in known.values():
+        name, leaving = _announced(station, state, known) or _continued(station, state, known, previous) or (name, None)
     expected = station.operation_modes[name].setting
     wrong = [
         f"{element} is {'not reported' if position is None else quote(position)}, not {expected(element)!r}"
         for element, position in reported.items()
         if known[element] != expected(element)
     ]
-    alarms = []
+    # An element that may be travelling has not made its move.
+    left = station.operation_modes[leaving or name].setting
+    taken = {element: setting or left(element) for element, setting in known.items()}
+    astray = {element: setting for element, setting in taken.items() if setting != expected(element)}
+    alarms, is_announced = [], bool(leaving) and _is_on_time(station, state, name)
     if wrong:
         more = f"; and {len(wrong) - _MOST_NAMED} more" if len(wrong) > _MOST_NAMED else ""
         which = "the one advised" if leaving else "the nearest"
         message = f"The positions match no mode. Planning from {which}, {name}: {'; '.join(wrong[:_MOST_NAMED])}{more}."
         element = next(element for element in reported if known[element] != expected(element))
+        severity: Severity = "info" if is_announced else "warning"
         alarms.append(
-            Alarm(code=AlarmCode.UNKNOWN_MODE, severity="warning", message=message, time=state.time, element=element)
+            Alarm(code=AlarmCode.UNKNOWN_MODE, severity=severity, message=message, time=state.time, element=element)
         )
-    astray = {element: setting for element, setting in known.items() if setting and setting != expected(element)}
-    return Positions(network.mode_index[name], regulators | known, alarms, astray, leaving)
+    return Positions(network.mode_index[name], regulators | known, alarms, astray, leaving, is_announced)
+
+
+def _is_on_time(station: Station, state: State, target: str) -> bool:
+    """A reported transition may last as long as its moves take one after another."""
+    if (transition := state.transition) is None or transition.to_mode != target:
+        return False
+    moved = station.moved_elements(transition.from_mode, target)
+    serial = timedelta(seconds=sum(station.switched_elements[name].switch_time_s for name in moved))
+    return state.time <= transition_span(station, transition)[1] + serial
+
+
+def _announced(station: Station, state: State, known: dict[str, str | None]) -> tuple[str, str] | None:
+    """The mode that a reported transition leads to, and the one that it leaves."""
+    if (moving := state.transition) and _is_on_time(station, state, moving.to_mode):
+        return _between(station, known, moving.from_mode, moving.to_mode)
+    return None
+
+
+def _between(station: Station, known: dict[str, str | None], source: str, target: str) -> tuple[str, str] | None:
+    """A compressor station may be unloaded on the way."""
+    old, new = station.operation_modes[source].setting, station.operation_modes[target].setting
+    on_the_way = all(
+        setting in (None, old(name), new(name)) or (setting == CLOSED and name in station.compressor_stations)
+        for name, setting in known.items()
+    )
+    return (target, source) if on_the_way and source != target else None
 
 
 def _continued(
-    station: Station, state: State, known: dict[str, str | None], previous: Recommendation
+    station: Station, state: State, known: dict[str, str | None], previous: Recommendation | None
 ) -> tuple[str, str | None] | None:
-    """The mode that the advice was leading to, and the one it was leaving. A reported transition needs no guess."""
+    """The mode that the advice was leading to, and the one it was leaving."""
+    if previous is None:
+        return None
     modes, before = station.operation_modes, previous.current_mode
     action = next((action for action in previous.actions if action.kind == "mode_change"), None)
     if before not in modes or (action and not {action.from_mode, action.to_mode} <= modes.keys()):
@@ -84,15 +118,7 @@ def _continued(
         return before, action.from_mode if action and action.from_mode != action.to_mode == before else None
     if action is None or action.from_mode == action.to_mode or action.start_time > state.time + _EARLY:
         return None
-    if state.transition and state.time < transition_span(station, state.transition)[1]:
-        return None
-    old, new = modes[action.from_mode], modes[action.to_mode]
-    on_the_way = all(
-        setting in (None, old.setting(name), new.setting(name))
-        or (setting == CLOSED and old.setting(name) != new.setting(name))
-        for name, setting in known.items()
-    )
-    return (action.to_mode, action.from_mode) if on_the_way else None
+    return _between(station, known, action.from_mode, action.to_mode)
 
 
 def _setting(position: str | None, settings: list[str]) -> str | None:

@@ -1,13 +1,13 @@
 """What the running units of a compressor station can lift, and the power that they take.
 
-Below its least flow a unit recycles, and below its lowest ratio it is throttled. Both waste power.
+Below its least flow a unit recycles if it can, and below its lowest ratio it is throttled. Both waste power.
 """
 
 import math
 
 import numpy as np
 
-from optimizer.compressors.curves import surge_margin, unit_duty
+from optimizer.compressors.curves import bare_duty, surge_margin, unit_duty
 from optimizer.compressors.sharing import share_work
 from optimizer.plant.mesh import drag
 from schemas.arcs import CompressorStation
@@ -49,24 +49,25 @@ class Machines:
             ]
         )
 
-    def power(self, points: list[tuple[float, float, float]]) -> tuple[Array, Array]:
-        """Per (inlet, outlet, flow) of the station: the shaft power in kW, and whether a unit recycles."""
+    def power(self, points: list[tuple[float, float, float]]) -> tuple[Array, Array, Array]:
+        """Per (inlet, outlet, flow) of the station: the shaft power in kW, and whether a unit recycles or surges."""
         inside = np.array([(*self.at_machines(*point), max(point[2], 1e-3)) for point in points])
         inside[:, 0] = np.maximum(inside[:, 0], _LOWEST_INLET_BAR)
         inside[:, 1] = np.maximum(inside[:, 1], inside[:, 0])
         shared = share_work(self._gas, self._arc, "running", inside).unit_points(inside)
-        power, recycling = np.zeros(len(points)), np.zeros(len(points))
+        power, recycling, surging = np.zeros((3, len(points)))
         for name, (inlet, outlet, flow) in shared.items():
             unit = self._arc.units[name]
             least_volume, least_ratio = np.min(unit.envelope, axis=0)
             outlet = np.maximum(outlet, inlet * least_ratio)
             duty = unit_duty(self._gas, unit, inlet, outlet, flow)
             margin = surge_margin(unit, duty)
-            factor = np.maximum(least_volume / duty.volumetric_flow if margin is None else 1 - margin, 1)
-            duty = unit_duty(self._gas, unit, inlet, outlet, flow * factor)
+            recycling = np.maximum(recycling, duty.recycled > 0)
+            surging = np.maximum(
+                surging, (1 - least_volume / duty.volumetric_flow if margin is None else margin) < -0.01
+            )
             power += np.minimum(duty.power, duty.power_limit)
-            recycling = np.maximum(recycling, factor > 1.01)
-        return power, recycling
+        return power, recycling, surging
 
     def at_machines(self, inlet: float, outlet: float, flow: float) -> tuple[float, float]:
         """The two pressures inside the station's losses."""
@@ -106,18 +107,19 @@ class _Stage:
 
 
 def _unit_curve(gas: Gas, unit: CompressorUnit, inlet: float) -> Curve:
-    corners = np.array(unit.envelope)
+    # Nothing stops a machine at its surge margin.
+    corners, unit = np.array(unit.envelope), unit.model_copy(update={"surge_margin_percent": 0})
     widest, highest = corners.max(axis=0)
     volumes = np.union1d(np.linspace(0, 1.1 * widest, _VOLUMES), 0.999 * corners[:, 0])
     flows = volumes / gas.volumetric_flow(1.0, inlet, gas.compressibility(inlet))
     ratios, spacing = np.linspace(1, 1 + 1.1 * (highest - 1), _RATIOS, retstep=True)
-    inside = unit_duty(gas, unit, inlet, inlet * ratios[:, None], flows).least_margin >= 0
+    inside = bare_duty(gas, unit, inlet, inlet * ratios[:, None], flows).least_margin >= 0
     top = np.where(inside, ratios[:, None], 1.0).max(axis=0)
     for halving in range(1, _BISECTIONS):
         tried = top + spacing / 2**halving
-        top = np.where(unit_duty(gas, unit, inlet, inlet * tried, flows).least_margin >= 0, tried, top)
+        top = np.where(bare_duty(gas, unit, inlet, inlet * tried, flows).least_margin >= 0, tried, top)
     # A unit that is too weak for any point at this pressure lifts nothing.
     count = np.flatnonzero(top > 1).max(initial=1) + 1
-    # By recycling, a unit reaches at a low flow what it reaches at a higher one. The tilt makes the curve invertible.
+    # Recycling or in surge, a unit reaches at a low flow what it does at a higher one. The tilt makes that invertible.
     volumes, top = volumes[:count], np.maximum.accumulate(top[:count][::-1])[::-1] - 1e-6 * volumes[:count] / widest
     return np.append(volumes, volumes[-1] + 100 * widest), np.append(top, top[-1] - 100 * _CHOKED_SLOPE)

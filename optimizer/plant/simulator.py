@@ -1,5 +1,6 @@
 """The plant: pipes, elements and their controllers, a dispatcher, meters, and the demand around them."""
 
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from math import ceil
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from optimizer.plant.controllers import Controllers
 from optimizer.plant.demand import Demand
 from optimizer.plant.dispatcher import Dispatcher, Habit
+from optimizer.plant.judge import SOON, Judge
 from optimizer.plant.mesh import Mesh
 from optimizer.plant.meters import NOISY, Meters
 from optimizer.plant.outside import usual_flows
@@ -36,7 +38,8 @@ class Plant:
     ) -> None:
         self.demand, self.station = demand, demand.station
         start = start.for_station(self.station) if isinstance(start, State) else start or Steady()
-        self._meters, self._random, self.dispatcher = meters, np.random.default_rng(seed), Dispatcher(dispatcher)
+        self._meters, self._random = meters, np.random.default_rng(seed)
+        self.longest_step = _STEP
         self._mesh = mesh = Mesh(self.station, usual_flows(demand), friction)
         self.lineup = lineup = first_lineup(demand, start)
         self.controllers, self._solver = Controllers(mesh, lineup), Solver(mesh)
@@ -44,7 +47,8 @@ class Plant:
         self._gas, self._outside = (
             starter.reported(start) if isinstance(start, State) else starter.steady(start.pressures)
         )
-        self.tally = Tally(mesh, lineup.running_units())
+        self.dispatcher, self.tally = Dispatcher(dispatcher, lineup, self._across), Tally(mesh, lineup.units)
+        self.judge = Judge(lineup, self._gas.pressure[: len(mesh.node)])
         self._positions: object = None
 
     @property
@@ -58,22 +62,25 @@ class Plant:
         return float(mesh.gas_in(mesh.volume, mesh.density(self._gas.pressure))[: mesh.inside].sum())
 
     def follow(self, plan: Recommendation) -> None:
-        """The controllers get the plan's setpoints, and the dispatcher its actions."""
+        """The controllers get the plan's setpoints, and the dispatcher its actions, unless one has no safe order."""
         self.controllers.receive(Setpoints.from_plan(self.station, plan))
+        self.judge.read(plan, self.demand.truth(self.time).inflows, self.demand.truth(self.time + SOON).inflows)
         if plan.steps:
-            self.dispatcher.read(plan.actions)
+            self.dispatcher.read([action for action in plan.actions if action.procedure or not plan.rules.procedures])
 
-    def advance(self, duration: timedelta) -> list[Action]:
-        """Run on, and return the actions that were begun meanwhile."""
+    def advance(self, duration: timedelta, until: Callable[[], bool] = lambda: False) -> list[Action]:
+        """Run on, and return the actions that were begun meanwhile. `until` is asked after each time step."""
         lineup, end = self.lineup, self.time + duration
-        begun = self.dispatcher.act(lineup)
+        begun = self.dispatcher.act()
         while (start := self.time) < end:
-            switch = min([*lineup.events, *self.dispatcher.events, end + _STEP])
+            switch = min([*lineup.events, *self.dispatcher.events, end + self.longest_step])
             # A step has the settings of its end, so one that ends in a switch must be short.
             left = min(switch - _SHORT_STEP if switch - start > _SHORT_STEP else switch, end) - start
-            lineup.move_on(start + left / ceil(left / (_SHORT_STEP if lineup.travelling else _STEP)))
-            begun += self.dispatcher.act(lineup)
+            lineup.move_on(start + left / ceil(left / (_SHORT_STEP if lineup.travelling else self.longest_step)))
+            begun += self.dispatcher.act()
             self._flow_since(start)
+            if until():
+                break
         self.tally.add_up_energy()
         return begun
 
@@ -108,18 +115,21 @@ class Plant:
     def measure(self) -> State:
         return self._meters.read(self.station, self.true_state(), self._random)
 
+    def _across(self, element: str) -> float:
+        tail, head = self._gas.pressure[self._mesh.arc_ends[self._mesh.arc[element]]]
+        return float(tail - head)
+
     def _flow_since(self, start: datetime) -> None:
         mesh, lineup, gas, seconds = self._mesh, self.lineup, self._gas, (self.time - start).total_seconds()
-        if (
-            positions := (*lineup.settings.values(), *lineup.tripped, lineup.travelling and self.time)
-        ) != self._positions:
+        positions = (*lineup.settings.values(), *lineup.tripped, lineup.equalising, lineup.travelling and self.time)
+        if positions != self._positions:
             self._positions, self._passages = positions, lineup.passages(mesh)
-            self.tally.count_units(lineup.running_units())
         # A nomination that begins as this step ends belongs to the next.
         truth = self.demand.truth(self.time - timedelta.resolution)
         controls = self.controllers.controls(self.time, gas.pressure)
         supplies = self._outside.supplies(truth, mesh.inflows(gas.flow, gas.supply))
         self._gas = gas = self._solver.step(gas, seconds, self._passages, controls, supplies)
-        self.tally.record(
-            self.time, seconds / 3600, gas, float(mesh.inflows(gas.flow, gas.supply).sum()), controls, truth
-        )
+        inflows = mesh.inflows(gas.flow, gas.supply)
+        self.tally.record(self.time, seconds / 3600, gas, float(inflows.sum()), controls, truth)
+        self.tally.energy_mwh += lineup.units.idle_mwh(lineup.running_units(), start, self.time)
+        self.judge.watch(gas.pressure[: len(mesh.node)], inflows, truth.inflows, self.dispatcher.last_move)

@@ -42,8 +42,7 @@ def first_lineup(demand: Demand, start: Steady | State) -> Lineup:
     for name, arc in station.switched_elements.items() if start.operation_mode is None else ():
         settings[name] = (start.elements or {}).get(name, CLOSED) or "unknown"
         require_known(f"elements.{name}", "setting", [settings[name]], arc.settings)
-    lineup = Lineup(station, start.time, start.operation_mode or _plainest_mode(station), settings)
-    lineup.tripped = list(start.tripped_units)
+    lineup = Lineup(station, start.time, start.operation_mode or _plainest_mode(station), settings, start.tripped_units)
     if (transition := start.transition) and transition.from_mode == lineup.mode:
         seconds = station.transition_seconds(transition.from_mode, transition.to_mode)
         if 0 <= (start.time - transition.started_at).total_seconds() < seconds:

@@ -11,6 +11,7 @@ from optimizer.plant.laws import Controls
 from optimizer.plant.machines import Machines
 from optimizer.plant.mesh import Mesh
 from optimizer.plant.solver import Flow
+from optimizer.plant.units import Units
 
 
 @dataclass(frozen=True)
@@ -21,13 +22,12 @@ class Breach:
 
 
 class Tally:
-    def __init__(self, mesh: Mesh, running: set[tuple[str, str]]) -> None:
-        self._mesh, self._running, nodes = mesh, running, mesh.station.nodes.values()
+    def __init__(self, mesh: Mesh, units: Units) -> None:
+        self._mesh, self._units, nodes = mesh, units, mesh.station.nodes.values()
         self._lowest, self._highest = np.array([(node.pressure_min, node.pressure_max) for node in nodes]).T
         self._unpriced: dict[Machines, list[tuple[float, tuple[float, float, float]]]] = defaultdict(list)
-        self.starts = self.stops = 0
-        self.energy_mwh = self.recycling_hours = 0.0
-        """At the shafts, and the time in which a compressor station recycled."""
+        self.energy_mwh = self.recycling_hours = self.surge_hours = 0.0
+        """At the shafts, and the times in which a compressor station recycled, or could not."""
         self.net_inflow = 0.0
         """In 1000 m³."""
         self.limit_breach = self.band_breach = Breach()
@@ -37,10 +37,13 @@ class Tally:
     def breach(self) -> Breach:
         return max(self.limit_breach, self.band_breach, key=lambda breach: breach.bar)
 
-    def count_units(self, running: set[tuple[str, str]]) -> None:
-        self.starts += len(running - self._running)
-        self.stops += len(self._running - running)
-        self._running = running
+    @property
+    def starts(self) -> int:
+        return self._units.starts
+
+    @property
+    def stops(self) -> int:
+        return self._units.stops
 
     def record(self, time: datetime, hours: float, gas: Flow, inflow: float, controls: Controls, truth: Truth) -> None:
         mesh, pressure = self._mesh, gas.pressure[: len(self._lowest)]
@@ -63,6 +66,7 @@ class Tally:
         while self._unpriced:
             machines, steps = self._unpriced.popitem()
             hours = np.array([hours for hours, _ in steps])
-            power, recycling = machines.power([point for _, point in steps])
+            power, recycling, surging = machines.power([point for _, point in steps])
             self.energy_mwh += float(power @ hours) / 1000
             self.recycling_hours += float(recycling @ hours)
+            self.surge_hours += float(surging @ hours)

@@ -115,6 +115,8 @@ def demand_on(network: Network, forecast: Forecast, rules: Rules, start: Point, 
         hours = np.array([(time - times[0]) / timedelta(hours=1) for time in steps])
         present = present_pressures(network, forecast, times[0])
         outside = reconcile(network, start, targets, level, inflows, present, hours)
+    half = _shut_in(network, start, level, inflows) / 2
+    level, play = level + half, play + half
     return Demand(*outside, inflows, lowest, highest, level, play, pressures, *prices, imbalance)  # type: ignore[call-arg]
 
 
@@ -142,6 +144,19 @@ def _held_entries(network: Network, start: Point, unforecast: Mask, inflows: Arr
     packs = network.cached(on_pipelines)[network.boundary_nodes] & ~free
     held: Mask = unforecast & can_enter & (enters | only_enters) & ~packs
     return held
+
+
+def _shut_in(network: Network, start: Point, level: Array, inflows: Array) -> Array:
+    """How far the gas behind a still entry may stand above what the outside sets. It cannot flow back."""
+    noise = NOISE_SIGMAS * network.station.metering.flow_sigma_1000m3_per_h
+    if not (still := (network.inflow_min >= 0) & (inflows_at(network, start) < noise) & ~np.isnan(level)).any():
+        return np.zeros(level.shape)
+    part = network.parts(network.passive)
+    highest = np.zeros(part.max() + 1)
+    np.maximum.at(highest, part, start.pressure)
+    above = np.fmax(np.fmax.accumulate(level), highest[part[network.boundary_nodes]]) - level
+    is_idle = inflows[:, network.group_members.argmax(axis=0)] == 0
+    return np.where(still, np.minimum(above, np.where(is_idle, np.inf, network.station.tolerances.pressure_bar)), 0)
 
 
 def _followers(network: Network, start: Point, held: Mask, given: Mask) -> Mask:

@@ -3,13 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from enum import Enum, auto
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from optimizer.station.network import Network
 from optimizer.station.pipelines import pipeline_pipes
 from schemas.arcs import ACTIVE, BYPASS, CLOSED, OPEN, CheckValve, CompressorStation, Regulator, Valve
+
+_MOST_REMEMBERED = 2048
 
 Settings = Mapping[str, str]
 """By valve, regulator and compressor station."""
@@ -41,6 +43,7 @@ class Headers:
         self.limit = np.full(self.count, np.inf)
         np.minimum.at(self.limit, self.of_node, network.pressure_max[: len(station.nodes)])
         self.ends = {name: (named[arc.from_node], named[arc.to_node]) for name, arc in between.items()}
+        self.guarded = {n for n, a in station.arcs_of(Valve).items() if a.opening_difference_max_bar is not None}
         self._one_way = {
             *station.arcs_of(CheckValve),
             *(n for n, a in station.regulators.items() if not a.reverse_bypass),
@@ -51,6 +54,15 @@ class Headers:
         self.sinks = on_pipelines | {named[n] for n, b in station.boundaries.items() if b.inflow_min < 0}
         self.lines = on_pipelines | {named[node] for node in station.boundaries}
         self.storing = self.lines | {int(self.of_node[network.tail[a]]) for a in piping if network.volume[a]}
+
+    def line_up(self, settings: Settings) -> "LineUp":
+        return _line_up(self, tuple(settings.items()))
+
+    def along_pipelines(self, headers: frozenset[int]) -> frozenset[int]:
+        """These, and all that pipelines join to them."""
+        while more := {b for ends in self.pipelines for a, b in (ends, ends[::-1]) if a in headers} - headers:
+            headers = headers | more
+        return headers
 
     def passage(self, name: str, setting: str) -> Passage:
         if setting == CLOSED:
@@ -66,6 +78,7 @@ class LineUp:
     def __init__(self, headers: Headers, settings: Settings) -> None:
         self.headers, self.settings = headers, settings
         self.working: list[str] = []
+        self._reached: dict[tuple[tuple[int, ...], bool, bool], frozenset[int]] = {}
         self._ahead: dict[int, list[tuple[int, bool]]] = defaultdict(list)
         self._behind: dict[int, list[tuple[int, bool]]] = defaultdict(list)
         for name, (tail, head) in headers.ends.items():
@@ -78,21 +91,21 @@ class LineUp:
                 self._behind[end].append((start, works))
 
     def with_setting(self, name: str, setting: str) -> "LineUp":
-        return LineUp(self.headers, {**self.settings, name: setting})
+        return self.headers.line_up({**self.settings, name: setting})
 
-    def downstream(self, *starts: int, through_machines: bool = False) -> set[int]:
-        return _reached(self._ahead, starts, through_machines)
+    def downstream(self, *starts: int, through_machines: bool = False) -> frozenset[int]:
+        return self._reach(starts, through_machines, forwards=True)
 
-    def upstream(self, *starts: int, through_machines: bool = False) -> set[int]:
-        return _reached(self._behind, starts, through_machines)
+    def upstream(self, *starts: int, through_machines: bool = False) -> frozenset[int]:
+        return self._reach(starts, through_machines, forwards=False)
 
-    def joined(self, header: int) -> set[int]:
+    def joined(self, header: int) -> frozenset[int]:
         return self.downstream(header) & self.upstream(header)
 
-    def supplied(self, entries: Iterable[int]) -> set[int]:
+    def supplied(self, entries: Iterable[int]) -> frozenset[int]:
         """The headers that gas from these entries can reach, along pipelines too."""
         reached = self.downstream(*entries, through_machines=True)
-        while more := {b for ends in self.headers.pipelines for a, b in (ends, ends[::-1]) if a in reached} - reached:
+        while more := self.headers.along_pipelines(reached) - reached:
             reached |= self.downstream(*more, through_machines=True)
         return reached
 
@@ -112,12 +125,19 @@ class LineUp:
                 found.add(name)
         return found
 
+    def _reach(self, starts: tuple[int, ...], through_machines: bool, *, forwards: bool) -> frozenset[int]:
+        if (key := (starts, through_machines, forwards)) not in self._reached:
+            links, reached = self._ahead if forwards else self._behind, set(stack := list(starts))
+            while stack:
+                for header, works in links.get(stack.pop(), ()):
+                    if header not in reached and (through_machines or not works):
+                        reached.add(header)
+                        stack.append(header)
+            self._reached[key] = frozenset(reached)
+        return self._reached[key]
 
-def _reached(links: Mapping[int, list[tuple[int, bool]]], starts: Iterable[int], through_machines: bool) -> set[int]:
-    reached = set(stack := list(starts))
-    while stack:
-        for header, works in links.get(stack.pop(), ()):
-            if header not in reached and (through_machines or not works):
-                reached.add(header)
-                stack.append(header)
-    return reached
+
+@lru_cache(_MOST_REMEMBERED)
+def _line_up(headers: Headers, settings: tuple[tuple[str, str], ...]) -> LineUp:
+    """Each re-plan meets the same line-ups again, at slightly different pressures."""
+    return LineUp(headers, dict(settings))

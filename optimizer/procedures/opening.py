@@ -30,6 +30,8 @@ class Outlook:
 
     first: LineUp
     final_pressure: Array
+    draining: frozenset[int] = frozenset()
+    """Lines that take gas and get none, since the plant stands between modes."""
 
 
 def after_move(stage: Stage, name: str, setting: str, outlook: Outlook) -> Stage | None:
@@ -90,6 +92,8 @@ def _falls(line_up: LineUp, pressure: Array, high: int, low: int, outlook: Outlo
     if not _is_fed(line_up, high):
         drains = [headers.ends[name][1] for name in line_up.working if headers.ends[name][0] in side]
         return any(pressure[outlet] <= _level(line_up, pressure, low) for outlet in drains)
+    if side & outlook.draining:
+        return True
     # Two lines part only while a unit holds them apart. Otherwise the outside sets them, and does not move for us.
     held_apart, still = (
         any(
@@ -104,5 +108,5 @@ def _falls(line_up: LineUp, pressure: Array, high: int, low: int, outlook: Outlo
 
 
 def _rises(line_up: LineUp, low: int) -> bool:
-    """A pocket that holds no gas is pressurised through its valve's own equalising line."""
-    return not line_up.downstream(low) & line_up.headers.storing
+    """A pocket that holds no gas is pressurised through its valve's equalising line, unless gas is drawn from it."""
+    return not line_up.downstream(low, through_machines=True) & line_up.headers.storing

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.procedures.headers import Headers, LineUp, Passage, Settings
+from optimizer.procedures.headers import Headers, Passage, Settings
 from optimizer.procedures.opening import Outlook, Stage, after_move
-from schemas.arcs import CLOSED
-from schemas.gas import Array
+from schemas.arcs import CLOSED, OPEN
 
 _MOST_STAGES = 400
 # To tie two lines that are further apart than this is worse than a short break in delivery.
@@ -18,16 +18,23 @@ _HARMLESS_TIE_BAR = 3.0
 
 @dataclass(frozen=True)
 class Switch:
-    """Pressures are per node of the station file."""
+    """Pressures are per header."""
 
     before: Settings
     after: Settings
-    pressure_before: Array
-    pressure_after: Array
-    entries: list[str]
+    pressure_before: tuple[float, ...]
+    pressure_after: tuple[float, ...]
+    entries: tuple[str, ...]
     """The boundaries that feed the station before or after."""
-    exits: list[str]
+    exits: tuple[str, ...]
     """Those that take gas both before and after."""
+    is_astray: bool = False
+    """It starts from positions that are no mode."""
+    held: frozenset[str] = frozenset()
+    """Elements that may not be closed meanwhile."""
+
+    def __hash__(self) -> int:
+        return hash((*self.after.values(), self.pressure_before))
 
 
 class Move(NamedTuple):
@@ -38,35 +45,46 @@ class Move(NamedTuple):
     """An exit has no supply once it is made."""
 
 
+@lru_cache(256)
 def safe_order(headers: Headers, switch: Switch) -> list[Move] | None:
-    """Where the way to or from a running unit cannot change under load, it is unloaded meanwhile."""
+    """Where valves cannot change under load, the units are unloaded meanwhile, and then the regulators behind them."""
     if (moves := _Search(headers, switch).run()) is not None:
         return moves
-    loaded = {
-        name: switch.after[name]
+    units = [
+        name
         for name, arc in headers.station.compressor_stations.items()
         if arc.running_units(switch.before[name]) and arc.running_units(switch.after[name])
-    }
-    unloaded = replace(switch, after={**switch.after, **dict.fromkeys(loaded, CLOSED)})
-    if not loaded or (moves := _Search(headers, unloaded).run()) is None:
-        return None
-    return moves + [Move(name, setting, None, interrupts=False) for name, setting in loaded.items()]
+    ]
+    for paused in dict.fromkeys([tuple(units), (*units, *_drawing_regulators(headers, switch))]):
+        working = {name: switch.after[name] for name in paused if name not in switch.held}
+        meanwhile = replace(switch, after={**switch.after, **dict.fromkeys(working, CLOSED)})
+        if working and (moves := _Search(headers, meanwhile).run()) is not None:
+            return moves + [Move(name, setting, None, interrupts=False) for name, setting in working.items()]
+    return None
+
+
+def _drawing_regulators(headers: Headers, switch: Switch) -> list[str]:
+    """Those that would keep a header from being pressurised before its valve opens."""
+    last, opened = headers.line_up(switch.after), (n for n, s in switch.after.items() if s == OPEN != switch.before[n])
+    filled = last.downstream(*(header for name in opened if name in headers.guarded for header in headers.ends[name]))
+    return [n for n in headers.station.regulators if switch.after[n] != CLOSED and headers.ends[n][0] in filled]
 
 
 class _Search:
     def __init__(self, headers: Headers, switch: Switch) -> None:
         self._headers, self._after = headers, switch.after
-        self._entries, self._exits = ({headers.named[n] for n in nodes} for nodes in (switch.entries, switch.exits))
-        first = LineUp(headers, switch.before)
-        before, after = np.zeros((2, headers.count))
-        np.maximum.at(before, headers.of_node, switch.pressure_before)
-        np.maximum.at(after, headers.of_node, switch.pressure_after)
+        self._entries, self._exits = (
+            frozenset(headers.named[n] for n in nodes) for nodes in (switch.entries, switch.exits)
+        )
+        first = headers.line_up(switch.before)
+        before, after = np.array([switch.pressure_before, switch.pressure_after])
         known = first.downstream(*headers.storing, through_machines=True) | first.upstream(
             *(header for name in first.working for header in headers.ends[name]), *headers.storing
         )
         before[list(set(range(headers.count)) - known)] = np.nan
-        self._first, self._outlook = Stage(first, before), Outlook(first, after)
-        self._endangered_at_last = LineUp(headers, switch.after).endangered
+        draining = headers.along_pipelines(self._exits) - first.supplied(self._entries) if switch.is_astray else ()
+        self._first, self._outlook = Stage(first, before), Outlook(first, after, frozenset(draining))
+        self._endangered_at_last = headers.line_up(switch.after).endangered
         self._visited: set[frozenset[str]] = set()
 
     def run(self) -> list[Move] | None:

@@ -9,6 +9,9 @@ from optimizer.station.network import Network
 from optimizer.station.snapshots import inflows_at
 from optimizer.station.solution import Point, Solution
 from optimizer.station.tolerances import NOISE_SIGMAS
+from schemas.arcs import CLOSED
+from schemas.directive import Directive
+from schemas.gas import Array
 
 
 def settings_at(network: Network, point: Point) -> dict[str, str]:
@@ -32,12 +35,31 @@ def order_at(problem: Problem, solution: Solution, step: int, reported: Settings
     switch = Switch(
         settings_at(network, before) if reported is None else reported,
         settings_at(network, after),
-        pressure,
-        after.pressure[:nodes],
-        entries=names[inflows.max(axis=0) > noise].tolist(),
-        exits=names[inflows[reported is not None :].max(axis=0) < -noise].tolist(),
+        _by_header(headers, pressure),
+        _by_header(headers, after.pressure[:nodes]),
+        entries=tuple(names[inflows.max(axis=0) > noise].tolist()),
+        exits=tuple(names[inflows[reported is not None :].max(axis=0) < -noise].tolist()),
+        is_astray=reported is not None,
+        held=_held(problem, step),
     )
     return safe_order(headers, switch)
+
+
+def _by_header(headers: Headers, pressure: Array) -> tuple[float, ...]:
+    """The highest in each. Rounded, so that an order is often found again."""
+    highest = np.zeros(headers.count)
+    np.maximum.at(highest, headers.of_node, pressure)
+    return tuple(highest.round(1).tolist())
+
+
+def _held(problem: Problem, step: int) -> frozenset[str]:
+    """The elements that a directive keeps from closing."""
+    causes = (hold.cause for hold in problem.holds if hold.steps(problem.timing.seconds)[step])
+    return frozenset(
+        cause.element or cause.compressor_station or ""
+        for cause in causes
+        if isinstance(cause, Directive) and (cause.running or CLOSED not in (cause.settings or [CLOSED]))
+    )
 
 
 def unsafe_switches(problem: Problem, solution: Solution) -> frozenset[tuple[int, int]]:

@@ -208,17 +208,22 @@ def test_setpoints_for_a_new_mode_hold_only_from_its_switch():
 
 @pytest.mark.parametrize(("method", "interval"), [("fast", 1), ("paper", 7)])
 def test_an_announced_switch_happens_at_its_announced_time(method, interval):
-    ticks = list(
-        planner_loop(yard_scenario(START).plant(), 2.3, interval, PlanOptions(method=method, horizon="4x15m,3x60m"))
-    )
+    day = yard_scenario(START)
+    data = day.station.model_dump()
+    # Quick enough to move one after another in half the transition's time.
+    data["arcs"] |= {name: arc | {"switch_time_s": 120} for name, arc in data["arcs"].items() if arc["type"] == "valve"}
+    plant = replace(day, station=Station.parse(data)).plant()
+    ticks = list(planner_loop(plant, 2.3, interval, PlanOptions(method=method, horizon="4x15m,3x60m")))
     announced = ticks[0].plan.actions[0]
     assert (announced.start_time, announced.switch_time) == (at(105), at(120))
     for tick in ticks:
-        # The meters do not fit the reported mode while the valves travel.
-        assert tick.plan.status == "ok" or at(110) < tick.state.time < at(120)
-        assert (tick.state.operation_mode == "free_flow") == (tick.state.time < announced.switch_time)
-        if tick.state.time < announced.switch_time:
+        assert (tick.state.operation_mode == announced.to_mode) == (tick.state.time >= announced.switch_time)
+        if tick.state.time <= announced.start_time:
+            assert (tick.state.operation_mode, tick.plan.status) == ("free_flow", "ok")
             assert (tick.plan.actions[0].start_time, tick.plan.actions[0].switch_time) == (at(105), at(120))
+        elif tick.state.operation_mode != announced.to_mode:
+            assert (tick.plan.actions[0].to_mode, tick.plan.actions[0].under_way) == (announced.to_mode, True)
+    assert ticks[-1].plan.status == "ok"
     assert ticks[-1].state.transition.started_at == announced.start_time
 
 

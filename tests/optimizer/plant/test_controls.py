@@ -21,7 +21,9 @@ from tests.support.small import START, at
 
 def running(mode="u1", offtake=450, **unit):
     scenario = corridor.scenario(((0, offtake),), corridor.station_data(2, **unit))
-    return replace(scenario, start=Steady(mode, {"supply": 60, "discharge": 60})).plant()
+    return replace(
+        scenario, start=Steady(mode, {"supply": 60} | ({} if mode == "bypass" else {"discharge": 60}))
+    ).plant()
 
 
 def regulated(**fields):
@@ -107,13 +109,47 @@ def test_units_in_series_lift_more_and_the_energy_is_the_gas_laws():
 def test_below_its_least_flow_a_unit_recycles_and_pays_for_it():
     energies = []
     for offtake in (40, 80):
-        plant = running(offtake=offtake)
+        plant = running(offtake=offtake, recycle=True)
         plant.controllers.hold_outlet("hall", 70)
         after(plant, 12)
         before = plant.tally.energy_mwh
         assert after(plant, 1).flows["hall"] == approx(offtake, abs=0.5) and plant.tally.recycling_hours > 6
         energies.append(plant.tally.energy_mwh - before)
     assert energies[0] == approx(energies[1], rel=0.03) and energies[0] > 0.5
+
+
+def test_a_unit_that_cannot_recycle_surges_and_takes_only_the_power_of_its_flow():
+    plants = [running(offtake=40, recycle=recycle) for recycle in (False, True)]
+    for plant in plants:
+        plant.controllers.hold_outlet("hall", 70)
+        after(plant, 12)
+    without, fitted = (plant.tally for plant in plants)
+    assert without.surge_hours == approx(fitted.recycling_hours) and fitted.surge_hours == without.recycling_hours == 0
+    assert without.energy_mwh < 0.7 * fitted.energy_mwh
+
+
+def test_a_unit_warms_up_and_cools_down_at_its_idle_power_and_moves_no_gas_meanwhile():
+    plant = running("bypass", warm_up_s=1200, cool_down_s=600, max_power_kw=6000, idle_power_share=0.2)
+    plant.lineup.change_mode("u1")
+    after(plant, minutes=19)
+    assert plant.lineup.settings["hall"] == "bypass" and plant.tally.energy_mwh == approx(1.2 * 19 / 60)
+    assert after(plant, minutes=2).operation_mode == "u1"
+    plant.lineup.command("hall", "bypass")
+    after(plant, minutes=7.5)
+    before = plant.tally.energy_mwh
+    after(plant, 1)
+    assert plant.tally.energy_mwh - before == approx(1.2 * 10 / 60)
+
+
+def test_stops_and_restarts_that_come_too_soon_are_counted_and_a_trip_is_not():
+    plant = running("bypass", min_run_s=3600, min_rest_s=1800)
+    units, counts = plant.lineup.units, []
+    for setting, minutes in (("u1", 30), ("bypass", 20), ("u1", 70), ("bypass", 40), ("u1", 10)):
+        plant.lineup.command("hall", setting)
+        after(plant, minutes=minutes)
+        counts.append((units.early_stops, units.early_restarts))
+    plant.lineup.trip("hall", "u1")
+    assert counts == [(0, 0), (1, 0), (1, 1), (1, 1), (1, 1)] and (units.early_stops, units.stops) == (1, 3)
 
 
 def test_a_regulator_holds_its_outlet_until_it_is_wide_open_and_never_flows_back():
@@ -172,10 +208,11 @@ def test_behind_a_boundary_without_a_pipeline_there_is_line_pack():
 
 
 @pytest.mark.parametrize(("habit", "begins"), [("prompt", 20), ("late", 40), ("absent", None)])
-def test_a_mode_change_takes_hold_halfway_if_the_dispatcher_begins_it(habit, begins):
+def test_a_mode_change_with_no_procedure_takes_hold_halfway_if_the_dispatcher_begins_it(habit, begins):
     plant = junction(dispatcher=habit)
     times = {"start_time": at(20), "switch_time": at(35), "end_time": at(50)}
-    action = Action(kind="mode_change", from_mode="free_flow", to_mode="first", elements=[], **times)
+    moves = [{"element": "tie", "from": "open", "to": "closed"}, {"element": "hall", "from": "closed", "to": "first"}]
+    action = Action(kind="mode_change", from_mode="free_flow", to_mode="first", elements=moves, **times)
     states = []
     for _ in range(16):
         plant.dispatcher.read([action])
