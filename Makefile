@@ -1,12 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --constraint requirements.txt
-PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
+# More than there are cores, since many tests wait for servers. A library's idle threads would take what that gains.
+JOBS ?= 3
+PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder
 SOURCES := pyproject.toml requirements.txt
 # Tests start many processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo test test-kafka lint bench generated pins
+.PHONY: setup demo test test-kafka test-tools lint bench generated pins
 
 setup: .venv/dev
 
@@ -17,8 +19,10 @@ test: .venv/dev
 	$(PYTEST) $(ARGS)
 
 # Every test: also the slow ones, and those on Apache Kafka and node-opcua. Needs Java 17, Maven and Node.js.
-test-kafka: .venv/deploy-checks .cache/kafka .cache/node-opcua
+test-kafka: test-tools
 	$(PYTEST) --everything $(ARGS)
+
+test-tools: .venv/deploy-checks .cache/kafka .cache/node-opcua
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -1,6 +1,7 @@
 import os
 import shutil
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -16,21 +17,24 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+_ONLY_WITH_EVERYTHING = {"kafka": "needs Java for Apache Kafka", "node": "needs Node.js for node-opcua", "slow": "slow"}
+
 
 def pytest_addoption(parser):
     parser.addoption("--everything", action="store_true", help="also run the slow tests and those on Apache Kafka")
     parser.addoption("--no-skips", action="store_true", help="fail a test that lacks a tool, in place of skipping it")
 
 
+@pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(config, items):
+    long = [(item, marker) for item in items for marker in _ONLY_WITH_EVERYTHING if item.get_closest_marker(marker)]
     if config.getoption("--everything"):
+        # The long files go first, so that no core idles at the end.
+        counts = Counter(item.path for item, _ in long)
+        items.sort(key=lambda item: (-counts[item.path], item.path))
         return
-    reasons = {"kafka": "needs Java for Apache Kafka; run make test-kafka", "slow": "slow; run make test-kafka"}
-    reasons["node"] = "needs Node.js for node-opcua; run make test-kafka"
-    for item in items:
-        for marker, reason in reasons.items():
-            if item.get_closest_marker(marker):
-                item.add_marker(pytest.mark.skip(reason=reason))
+    for item, marker in long:
+        item.add_marker(pytest.mark.skip(reason=f"{_ONLY_WITH_EVERYTHING[marker]}; run make test-kafka"))
 
 
 @pytest.hookimpl(wrapper=True)

@@ -12,10 +12,10 @@ from pathlib import Path
 from statistics import fmean
 
 from benchmarks.chaos.audit import FAULTS, Audit
-from benchmarks.chaos.forks import ForkingSite
 from benchmarks.chaos.traffic import Traffic
 from benchmarks.harness import OUTPUT, Row, Task, console, table
 from benchmarks.rig.apache_kafka import JARS, ApacheKafka
+from benchmarks.rig.forks import ForkingSite
 from benchmarks.rig.site import Site
 from gastwin.demo.processes import Server
 

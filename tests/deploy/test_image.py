@@ -1,6 +1,7 @@
 """No container engine is needed: the Dockerfile's and compose.yaml's own commands run as processes."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -42,7 +43,8 @@ def test_the_image_installs_starts_and_turns_healthy(tmp_path, containers, stati
         (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, context / name)
     home = tmp_path / "opt"
     install = instruction("RUN")[0].replace("/opt/gastwin", str(home)).replace("python ", f"{sys.executable} ", 1)
-    subprocess.run(install, shell=True, cwd=context, check=True)
+    # Compiling every module of every library would take most of the time.
+    subprocess.run(install, shell=True, cwd=context, check=True, env=os.environ | {"PIP_COMPILE": "false"})
     shutil.rmtree(context)
 
     variables = dict(pair.split("=") for pair in instruction("ENV")[0].split()) | stations

@@ -1,7 +1,6 @@
 """The delivery promise, with real processes on Apache Kafka."""
 
 import json
-import signal
 import subprocess
 import time
 from contextlib import closing
@@ -166,11 +165,11 @@ def test_a_broker_restart_in_mid_solve(site, kafka):
 def test_a_broker_that_is_down_at_start_up_or_at_shutdown(site, kafka):
     create(site, states=1, forecasts=1)
     running = site.start()
-    running.process.send_signal(signal.SIGSTOP)
+    psutil.Process(running.process.pid).suspend()
     site.send_inputs()
     kafka.stop()
     try:
-        running.process.send_signal(signal.SIGCONT)
+        psutil.Process(running.process.pid).resume()
         running.process.terminate()
         assert running.process.wait(10) == 0
         worker = site.start(wait="waiting for the broker")

@@ -1,13 +1,16 @@
-import os
 import subprocess
-import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.rig.forks import forked
 
 
 def gastwin(*arguments, status=0, cwd=None, **settings):
-    """Run the real command. Keywords become GASTWIN_* variables."""
-    environment = os.environ | {f"GASTWIN_{name.upper()}": str(value) for name, value in settings.items()}
-    command = [sys.executable, "-P", "-m", "gastwin", *map(str, arguments)]
-    result = subprocess.run(command, capture_output=True, text=True, env=environment, cwd=cwd, timeout=550)
+    """Run the real command in a process of its own. Keywords become GASTWIN_* variables."""
+    with tempfile.TemporaryDirectory() as folder:
+        outputs = Path(folder, "stdout"), Path(folder, "stderr")
+        with forked([*map(str, arguments)], settings, *outputs, cwd) as process:
+            result = subprocess.CompletedProcess(arguments, process.wait(550), *(path.read_text() for path in outputs))
     assert result.returncode == status and "Traceback" not in result.stderr, (
         result.stdout[-2000:] + result.stderr[-3000:]
     )

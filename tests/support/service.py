@@ -7,7 +7,7 @@ import urllib.request
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from benchmarks.rig import site
+from benchmarks.rig.forks import ForkingSite
 from benchmarks.rig.site import solvers, until
 from streams.client import Reader
 from streams.errors import BrokerDownError
@@ -43,7 +43,7 @@ def patch_workers(monkeypatch, folder, source):
     monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
 
 
-class Site(site.Site):
+class Site(ForkingSite):
     def __init__(self, broker, folder, stations=("small",)):
         super().__init__(broker, folder)
         for name in stations:

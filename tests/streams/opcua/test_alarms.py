@@ -3,7 +3,7 @@
 import json
 from datetime import UTC, datetime, timedelta
 
-from gastwin.demo.processes import server
+from benchmarks.rig.forks import forked_server
 from schemas.setpoints import Setpoints
 from streams.console.board import Entry
 from streams.console.views import summary
@@ -43,8 +43,8 @@ def test_the_plants_faults_pass_through_a_worker_to_the_console_and_the_setpoint
     times = {"issued_at": now.isoformat(), "times": [(now + timedelta(days=day)).isoformat() for day in (0, 2)]}
     rig.sender.send("gastwin.forecasts", "small", json.dumps(small.forecast_data(**times)).encode())
     settings = {"broker": rig.settings.broker, "stations": str(stations), "port": "0"}
-    worker = rig.enter_context(server(["serve"], settings | {"solvers": "1", "physics": "linear"}, rig.folder))
-    console = rig.enter_context(server(["console"], settings, rig.folder))
+    worker = rig.enter_context(forked_server(["serve"], settings | {"solvers": "1", "physics": "linear"}, rig.folder))
+    console = rig.enter_context(forked_server(["console"], settings, rig.folder))
     rig.write_tags(tag_data(interval_s=1))
     plant = rig.plant()
     rig.bridge()

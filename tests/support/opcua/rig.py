@@ -6,7 +6,7 @@ from collections import deque
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime
 
-from gastwin.demo.processes import server
+from benchmarks.rig.forks import forked_server
 from streams.client import Reader, Sender
 from streams.embedded import embedded_broker
 from streams.settings import KafkaSettings
@@ -76,7 +76,7 @@ class Rig(ExitStack):
         return {f"opcua_{name}": str(self.keys / file) for name, file in files.items()}
 
     def bridge(self, **variables):
-        bridge = self.enter_context(server(self.command, self.variables | variables, self.folder))
+        bridge = self.enter_context(forked_server(self.command, self.variables | variables, self.folder))
         bridge.wait_for("listening")
         return bridge
 
