@@ -15,6 +15,7 @@ SECTIONS = (
     "safety",
     "forecast_error",
     "load",
+    "capacity",
     "chaos",
     "slips",
 )

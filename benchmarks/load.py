@@ -1,4 +1,4 @@
-"""Real workers on Apache Kafka under 100 small stations. Times run from sending a state to the log line of its plan."""
+"""Real workers on Apache Kafka under small stations. Times run from sending a state to the log line of its plan."""
 
 import tempfile
 import time
@@ -6,7 +6,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from itertools import cycle, islice
 from pathlib import Path
 
@@ -21,47 +21,59 @@ from benchmarks.rig.site import Site, solvers, until
 from gastwin.demo.processes import Server
 from schemas.forecast import Forecast
 from schemas.state import State
+from schemas.station import Station
 
-_STATIONS, _KINDS, _INTERVAL_S, _BACKLOG = 100, 10, 10, 10_000
+INTERVAL_S = 10
+_STATIONS, _KINDS, _BACKLOG = 100, 10, 10_000
 
 
 class Fleet:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, stations: int) -> None:
         self.site, self.workers = site, list[Server]()
+        self.lead = timedelta(0)
+        """Of the plants' clock over ours."""
         self.inputs: dict[str, tuple[State, Forecast]] = {}
         self._random = np.random.default_rng(0)
-        kinds = [Case("A", seed, generated=True) for seed in range(1000, 1000 + _KINDS)]
-        self.small = [self.add(f"small-{number}", kinds[number % _KINDS]) for number in range(_STATIONS)]
+        kinds = [Case("A", seed, generated=True).load() for seed in range(1000, 1000 + _KINDS)]
+        self.small = [self.add(f"small-{number}", kinds[number % _KINDS]) for number in range(stations)]
 
-    def add(self, name: str, case: Case) -> str:
-        station, state, forecast = case.load()
+    def add(self, name: str, case: tuple[Station, State, Forecast]) -> str:
+        station, state, forecast = case
         self.site.write_station(station.model_copy(update={"id": name}).to_json(), name)
-        forecast = forecast.shifted(datetime.now(UTC) - START)
         self.inputs[name] = state.model_copy(update={"station": name}), forecast.model_copy(update={"station": name})
         return name
 
-    def start_worker(self) -> None:
+    def start_worker(self, **changes: object) -> None:
         settings = {"solvers": 2, "partitions": 12, "replay": False, "reload_interval_s": 2, "session_timeout_s": 10}
-        self.workers.append(self.site.start(**settings))
+        self.workers.append(self.site.start(**settings | changes))
 
     def send(self, name: str) -> tuple[str, float]:
-        state = a_minute_later(*self.inputs[name], self._random)[0].model_copy(update={"time": datetime.now(UTC)})
+        now = datetime.now(UTC) + self.lead
+        state = a_minute_later(*self.inputs[name], self._random)[0].model_copy(update={"time": now})
         self.site.producer.send(self.site.topics.states, state.to_json().encode(), name.encode())
-        return name, state.time.timestamp()
+        return name, now.timestamp()
+
+    def send_forecast(self, name: str) -> None:
+        forecast = self.inputs[name][1].shifted(datetime.now(UTC) + self.lead - START)
+        self.site.producer.send(self.site.topics.forecasts, forecast.to_json().encode(), name.encode())
 
     def introduce(self, names: list[str]) -> None:
         for name in names:
-            self.site.send("forecasts", self.inputs[name][1].to_json().encode())
+            self.send_forecast(name)
         self.results([self.send(name) for name in names])
 
-    def run(self, seconds: int, also: str | None = None) -> Row:
+    def rounds(self, names: list[str], seconds: int, also: str | None = None) -> np.ndarray:
+        """The results of a state from each in every interval, evenly spread."""
         sent, started = [], time.monotonic()
-        for tick, name in enumerate(islice(cycle(self.small), seconds * _STATIONS // _INTERVAL_S)):
-            time.sleep(max(started + tick * _INTERVAL_S / _STATIONS - time.monotonic(), 0))
+        for tick, name in enumerate(islice(cycle(names), seconds * len(names) // INTERVAL_S)):
+            time.sleep(max(started + tick * INTERVAL_S / len(names) - time.monotonic(), 0))
             sent.append(self.send(name))
             if also and tick % 10 == 0:
                 self.send(also)
-        latency, solve = self.results(sent).T
+        return self.results(sent)
+
+    def run(self, seconds: int, also: str | None = None) -> Row:
+        latency, solve = self.rounds(self.small, seconds, also).T
         return {"median": np.median(latency), "p95": np.quantile(latency, 0.95), "overhead": np.median(latency - solve)}
 
     def results(self, sent: list[tuple[str, float]]) -> np.ndarray:
@@ -80,22 +92,22 @@ class Fleet:
 
         until(all_planned, 300)
         covering = [(at, plans[name][bisect_left(plans[name], (at,))]) for name, at in sent]
-        return np.array([(published - at, solve) for at, (_, published, solve) in covering])
+        lead = self.lead.total_seconds()
+        return np.array([(published + lead - at, solve) for at, (_, published, solve) in covering])
 
-    def megabytes(self) -> list[int]:
-        processes = [psutil.Process(self.workers[0].process.pid), *solvers(self.workers[0])]
-        return [round(process.memory_info().rss / 2**20) for process in processes]
+    def processes(self) -> list[psutil.Process]:
+        """The first worker, and its solvers."""
+        return [psutil.Process(self.workers[0].process.pid), *solvers(self.workers[0])]
 
 
 @contextmanager
-def running_fleet() -> Iterator[Fleet]:
+def running_fleet(stations: int = _STATIONS, **settings: object) -> Iterator[Fleet]:
     with tempfile.TemporaryDirectory() as folder:
         broker = ApacheKafka(folder).start()
         try:
             with Site(broker.address, Path(folder)) as site:
-                fleet = Fleet(site)
-                fleet.start_worker()
-                fleet.introduce(fleet.small)
+                fleet = Fleet(site, stations)
+                fleet.start_worker(**settings)
                 yield fleet
         finally:
             broker.stop()
@@ -103,6 +115,7 @@ def running_fleet() -> Iterator[Fleet]:
 
 def compare() -> Row:
     with running_fleet() as fleet:
+        fleet.introduce(fleet.small)
         runs = {"One worker": fleet.run(60)}
         fleet.workers[0].process.terminate()
         fleet.workers[0].process.wait()
@@ -111,9 +124,9 @@ def compare() -> Row:
         fleet.start_worker()
         ready = datetime.fromisoformat(fleet.workers[-1].events("ready")[0]["time"]).timestamp()
         drained = (fleet.results(backlog)[:, 0] + [at for _, at in backlog]).max() - ready
-        large = fleet.add("large", Case("G", 1001, generated=True))
+        large = fleet.add("large", Case("G", 1001, generated=True).load())
         until(lambda: any(line["station"] == large for line in fleet.workers[-1].events("station loaded")))
-        fleet.site.send("forecasts", fleet.inputs[large][1].to_json().encode())
+        fleet.send_forecast(large)
         runs["One worker, and a station of size G every second"] = fleet.run(40, also=large)
         fleet.start_worker()
         fleet.results([fleet.send(name) for name in fleet.small])
@@ -123,10 +136,11 @@ def compare() -> Row:
 
 def endure(minutes: int = 20) -> Row:
     with running_fleet() as fleet:
+        fleet.introduce(fleet.small)
         memory = {}
         for end in range(5, minutes + 1, 5):
             fleet.run(300)
-            memory[end] = fleet.megabytes()
+            memory[end] = [round(process.memory_info().rss / 2**20) for process in fleet.processes()]
         return {"memory": memory}
 
 

@@ -1,6 +1,7 @@
 """The folder of station files, kept current. A broken file leaves its last good version in use."""
 
 import logging
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -43,9 +44,15 @@ class StationFolder:
         }
 
     def _list(self) -> dict[Path, tuple[int, ...]]:
-        paths = [path for path in sorted(self.path.iterdir()) if path.suffix.lower() in STATION_SUFFIXES]
-        stats = {path: path.stat() for path in paths if not path.name.startswith(".") and path.is_file()}
-        return {path: (stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns, stat.st_size) for path, stat in stats.items()}
+        with os.scandir(self.path) as entries:
+            stats = {
+                entry.name: entry.stat()
+                for entry in entries
+                if entry.name.lower().endswith(STATION_SUFFIXES) and not entry.name.startswith(".") and entry.is_file()
+            }
+        return {
+            self.path / name: (s.st_ino, s.st_mtime_ns, s.st_ctime_ns, s.st_size) for name, s in sorted(stats.items())
+        }
 
     def _update(self, signatures: dict[Path, tuple[int, ...]]) -> None:
         self._files = {path: self._read(path, signature) for path, signature in signatures.items()}
@@ -53,7 +60,8 @@ class StationFolder:
         stations: dict[str, Station] = {}
         source: dict[str, Path] = {}
         # Of two files with one id, the one already in use keeps it.
-        for path in sorted(self._files, key=lambda path: path not in self._source.values()):
+        in_use = set(self._source.values())
+        for path in sorted(self._files, key=lambda path: path not in in_use):
             if (station := self._files[path].station) is None:
                 continue
             if station.id in stations:
