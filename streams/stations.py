@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from optimizer.compressors.ranges import unusable_configurations
+from optimizer.commissioning import quick_findings
 from schemas.errors import InputError
 from schemas.files import STATION_SUFFIXES, errors_name, read_station
 from schemas.station import Station
@@ -83,8 +83,9 @@ class StationFolder:
         if last_good and last_good.fingerprint == station.fingerprint:
             return _File(signature, last_good, None)
         log.info("station loaded", extra={"station": station.id, "file": path.name, "fingerprint": station.fingerprint})
-        for warning in unusable_configurations(station):
-            log.warning("configuration unusable", extra={"station": station.id, "reason": warning})
+        for finding in quick_findings(station):
+            event = "configuration unusable" if finding.severity == "error" else "station value doubtful"
+            log.warning(event, extra={"station": station.id, "reason": finding.message})
         return _File(signature, station, None)
 
     def _report(self, errors: list[str]) -> None:

@@ -13,6 +13,7 @@ from benchmarks.generator import START
 from benchmarks.rig.site import Site, until
 
 FAULTS = ("Inputs lost", "Stations not planned on their newest state", "Older setpoints after newer ones")
+_READ = ("states", "forecasts", "directives", "updates")
 _TIMEOUT_S = 5
 
 
@@ -25,12 +26,15 @@ class Audit:
         group = {"group.id": site.settings.topic_prefix, "enable.auto.commit": False, "log_level": 2}
         timing = {"fetch.wait.max.ms": 50, "reconnect.backoff.max.ms": 500}
         self._consumer = Consumer({"bootstrap.servers": site.settings.broker} | group | timing)
-        self._inputs = self._partitions(self._topics.states, self._topics.forecasts, self._topics.updates)
+        self._inputs = self._partitions(*(getattr(self._topics, name) for name in _READ))
         self._outputs = self._partitions(self._topics.rejected, self._topics.changelog, self._topics.setpoints)
         self._consumer.assign([TopicPartition(*partition, OFFSET_BEGINNING) for partition in self._outputs])
         self._read_to: Counter[tuple[str, int]] = Counter()
         self._rejected: set[int] = set()
         self._stored: set[int] = set()
+        self._directed: set[int] = set()
+        self._standing: dict[bytes, set[int]] = {}
+        """The directives in each station's last changelog record."""
         self._planned: dict[str, datetime] = {}
 
     def __enter__(self) -> Self:
@@ -48,13 +52,19 @@ class Audit:
             gauged = set(traffic.gauged.values())
             self.counts["Audits"] += 1
             self.counts["Inputs"] = traffic.sent
-            self.counts["Inputs traced one by one"] += len(traffic.invalid) + len(gauged)
+            self.counts["Inputs traced one by one"] += len(traffic.invalid) + len(gauged) + len(traffic.directed)
             self.counts[FAULTS[0]] += len(traffic.invalid - self._rejected) + len(gauged - self._stored)
+            # None is withdrawn, so those of earlier audits must still be there.
+            self._directed.update(traffic.directed.values())
+            lost = self._directed.difference(*self._standing.values())
+            self.counts[FAULTS[0]] += len(lost)
+            self._directed -= lost
             with suppress(TimeoutError):
                 until(lambda: not self._unplanned(), 60)
             self.counts[FAULTS[1]] += self._unplanned()
             traffic.invalid.clear()
             traffic.gauged.clear()
+            traffic.directed.clear()
 
     def _partitions(self, *topics: str) -> list[tuple[str, int]]:
         found = self._consumer.list_topics(timeout=30).topics
@@ -99,3 +109,6 @@ class Audit:
             self._planned[station] = state_time
         elif message.key().startswith(b"state/"):
             self._stored.add(json.loads(message.value().partition(b"\n")[2])["n"])
+        elif message.key().startswith(b"directives/"):
+            rows = map(json.loads, message.value().splitlines()[1:])
+            self._standing[message.key()] = {int(row[-1]["id"]) for row in rows}

@@ -12,7 +12,7 @@ from benchmarks.generator import GAS, START
 from benchmarks.rig.site import Site
 
 PLANNED = [f"planned-{number}" for number in range(6)]
-# They have no forecast, and get one state between two audits.
+# They have no forecast, and get one state and one directive between two audits.
 _GAUGES = [f"gauge-{number}" for number in range(100)]
 _TRICKLE_SECONDS = 0.1
 
@@ -44,6 +44,7 @@ class Traffic:
         self.sent = 0
         self.invalid: set[int] = set()
         self.gauged: dict[str, int] = {}
+        self.directed: dict[str, int] = {}
         self.newest: dict[str, int] = {}
         self._errors: list[Any] = []
         self._ended = threading.Event()
@@ -84,18 +85,23 @@ class Traffic:
 
     def _send_one(self) -> None:
         self.sent += 1
-        number, draw = self.sent, self._random.random()
+        number, draw, topics = self.sent, self._random.random(), self._site.topics
         if draw < 0.15:
             self.newest[name := self._random.choice(PLANNED)] = number
         elif draw < 0.3 and len(self.gauged) < len(_GAUGES):
             self.gauged[name := _GAUGES[len(self.gauged)]] = number
+        elif draw < 0.4 and len(self.directed) < len(_GAUGES):
+            self.directed[name := _GAUGES[len(self.directed)]] = number
+            issue = {"station": name, "id": str(number), "issued_at": time_of(number).isoformat()}
+            self._produce(topics.directives, issue | {"element": "gate", "settings": ["open"]})
+            return
         else:
             self.invalid.add(number)
-            self._produce(self._random.choice([self._site.topics.states, self._site.topics.forecasts]), {"n": number})
+            self._produce(self._random.choice([topics.states, topics.forecasts, topics.directives]), {"n": number})
             return
         readings = {"operation_mode": "open", "pressures": {"west": 60, "east": 60}, "flows": {"gate": 500}}
         state = {"n": number, "station": name, "time": time_of(number).isoformat()}
-        self._produce(self._site.topics.states, state | readings)
+        self._produce(topics.states, state | readings)
 
     def _produce(self, topic: str, message: dict[str, Any]) -> None:
         self._producer.produce(topic, json.dumps(message), on_delivery=lambda e, _: e and self._errors.append(e))
