@@ -68,7 +68,8 @@ def tool():
     return find
 
 
-@pytest.fixture(scope="session")
+# A broker that idles through the rest of a run takes more time than a new one for each file.
+@pytest.fixture(scope="module")
 def kafka(tmp_path_factory):
     assert JARS.is_dir(), "the broker's jars are missing; run make test-kafka"
     broker = ApacheKafka(tmp_path_factory.mktemp("kafka")).start()
