@@ -54,33 +54,34 @@ class _Fork:
         return self.returncode
 
 
-@contextmanager
-def forked(
+def fork(
     arguments: Sequence[str], settings: Mapping[str, object], stdout: Path, stderr: Path, cwd: Path | None = None
-) -> Iterator["subprocess.Popen[bytes]"]:
-    """`gastwin ARGUMENTS`, killed when the block ends. Settings become `GASTWIN_*` variables."""
+) -> "subprocess.Popen[bytes]":
+    """Start `gastwin ARGUMENTS`. Settings become `GASTWIN_*` variables."""
     environment = os.environ | {f"GASTWIN_{name.upper()}": str(value) for name, value in settings.items()}
     for path in (stdout, stderr):
         path.write_bytes(b"")
+    if environment.get("PYTHONPATH") == _PYTHONPATH:
+        process = _Fork(list(arguments), environment, Path(cwd or ".").resolve(), stdout, stderr)
+        return cast("subprocess.Popen[bytes]", process)
+    # The caller wants other imports than those that are done.
     with stdout.open("ab") as out, stderr.open("ab") as err:
-        if environment.get("PYTHONPATH") == _PYTHONPATH:
-            fork = _Fork(list(arguments), environment, Path(cwd or ".").resolve(), stdout, stderr)
-            process = cast("subprocess.Popen[bytes]", fork)
-        else:
-            # The caller wants other imports than those that are done.
-            process = subprocess.Popen([*_COMMAND, *arguments], stdout=out, stderr=err, env=environment, cwd=cwd)
-    try:
-        yield process
-    finally:
-        process.kill()
-        process.wait()
+        return subprocess.Popen([*_COMMAND, *arguments], stdout=out, stderr=err, env=environment, cwd=cwd)
+
+
+class _ForkedServer(Server):
+    def _start(self) -> None:
+        self.process = fork(self._arguments, self._settings, self.log, self.log)
 
 
 @contextmanager
-def forked_server(arguments: Sequence[str], settings: Mapping[str, object], folder: Path) -> Iterator[Server]:
-    log = folder / f"{arguments[0]}.log"
-    with forked(arguments, settings, log, log) as process:
-        yield Server(arguments[0], process, log)
+def forked_server(arguments: Sequence[str], settings: dict[str, str], folder: Path) -> Iterator[Server]:
+    running = _ForkedServer(arguments, settings, folder / f"{arguments[0]}.log")
+    try:
+        yield running
+    finally:
+        running.process.kill()
+        running.process.wait()
 
 
 class ForkingSite(Site):

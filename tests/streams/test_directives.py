@@ -84,7 +84,7 @@ def test_a_full_book_refuses_one_more_but_takes_a_replacement_or_a_withdrawal(fi
 
 @pytest.fixture(scope="module")
 def site(broker, tmp_path_factory):
-    with Site(broker, tmp_path_factory.mktemp("site"), ["small", "timed", "bad", "files"]) as site:
+    with Site(broker, tmp_path_factory.mktemp("site"), ["small", "timed", "edited", "bad", "files"]) as site:
         site.worker = site.start()
         yield site
 
@@ -103,10 +103,11 @@ def rejection(site, sent):
 
 
 def test_each_directive_causes_a_plan_and_a_late_issue_revives_none(site):
+    before = metric(site.worker, "gastwin_messages_total", input="directive", outcome="accepted")
     site.send_inputs()
     (used,) = modes(site.plan_for(0)) - {"free_flow"}
     site.send("directives", directive(forbidden_modes=[used], ticket_url="ours"), key=None)
-    assert listing(site, 0, "small", "wo-1")["directives"][0]["forbidden_modes"] == [used]
+    assert modes(listing(site, 0, "small", "wo-1")) == {"free_flow", "first", "second"} - {used}
     until(lambda: metric(site.worker, "gastwin_directives", station="small", holds="now") == 1)
 
     site.send("directives", directive(issued=2, withdrawn=True), partition=0)
@@ -115,19 +116,33 @@ def test_each_directive_causes_a_plan_and_a_late_issue_revives_none(site):
     assert "'wo-1' has an issue of 2026-01-15T06:02:00Z" in rejection(site, late)["reason"]
     site.send_state(3)
     assert not site.plan_for(3)["directives"]
-    assert metric(site.worker, "gastwin_messages_total", input="directive", outcome="accepted") == 2
+    assert metric(site.worker, "gastwin_messages_total", input="directive", outcome="accepted") == before + 2
     assert metric(site.worker, "gastwin_directives_enabled") == 1
 
 
 def test_one_that_comes_before_any_state_begins_and_ends_with_no_further_word(site):
-    site.send("directives", directive(station="timed", from_=30, until=60, **VETO))
+    site.send("directives", directive(station="timed", from_=30, until=300, operation_modes=["free_flow"]))
     site.send_inputs(station="timed")
     for minutes, holds in ((0, "later"), (30, "now")):
         site.send_state(minutes, "timed")
-        listing(site, minutes, "timed", "wo-1")
+        (start,) = listing(site, minutes, "timed", "wo-1")["actions"]
+        assert start["start_time"] >= "2026-01-15T11:00:00Z"
         until(lambda holds=holds: metric(site.worker, "gastwin_directives", station="timed", holds=holds) == 1)
-    site.send_state(60, "timed")
-    assert not site.plan_for(60, "timed")["directives"]
+    site.send_state(300, "timed")
+    assert not site.plan_for(300, "timed")["directives"]
+
+
+def test_one_that_a_changed_station_file_no_longer_fits_is_named_and_can_be_withdrawn(site):
+    site.send("directives", directive(station="edited", forbidden_modes=["series"]))
+    site.send_inputs(station="edited")
+    listing(site, 0, "edited", "wo-1")
+    data = small.station_data() | {"id": "edited"}
+    del data["operation_modes"]["series"]
+    site.write_station(data)
+    plan = site.plan_for(0, "edited", lambda plan: "directive_unusable" in [alarm["code"] for alarm in plan["alarms"]])
+    assert plan["steps"] and plan["status"] == "degraded"
+    site.send("directives", directive(issued=1, station="edited", withdrawn=True))
+    until(lambda: site.plans("edited")[-1]["status"] == "ok")
 
 
 def test_a_bad_one_is_rejected_with_its_field_and_a_misspelt_field_is_named(site):
