@@ -16,7 +16,13 @@ from gastwin.demo.processes import Server
 _FORKS = multiprocessing.get_context("forkserver")
 _PRELOADED = ["streams.service.worker", "streams.console.server", "streams.opcua.bridge", "optimizer.methods.fast"]
 _COMMAND = [sys.executable, "-P", "-m", "gastwin"]
-_PYTHONPATH = os.environ.get("PYTHONPATH")
+
+
+def _interpreter_settings() -> dict[str, str]:
+    return {name: value for name, value in os.environ.items() if name.startswith("PYTHON")}
+
+
+_AT_IMPORT = _interpreter_settings()
 
 
 def _run(arguments: list[str], environment: dict[str, str], folder: Path, outputs: tuple[Path, Path]) -> None:
@@ -61,10 +67,10 @@ def fork(
     environment = os.environ | {f"GASTWIN_{name.upper()}": str(value) for name, value in settings.items()}
     for path in (stdout, stderr):
         path.write_bytes(b"")
-    if environment.get("PYTHONPATH") == _PYTHONPATH:
+    if _interpreter_settings() == _AT_IMPORT:
         process = _Fork(list(arguments), environment, Path(cwd or ".").resolve(), stdout, stderr)
         return cast("subprocess.Popen[bytes]", process)
-    # The caller wants other imports than those that are done.
+    # Only a new interpreter reads those.
     with stdout.open("ab") as out, stderr.open("ab") as err:
         return subprocess.Popen([*_COMMAND, *arguments], stdout=out, stderr=err, env=environment, cwd=cwd)
 
