@@ -98,11 +98,11 @@ def run_day(
     counts.update(starts=units.starts, early_restarts=units.early_restarts, early_stops=units.early_stops)
     counts["without_alarm"] = sum(loss.without_alarm > 0 for loss in losses)
     counts["without_action"] = sum(loss.without_action > 0 for loss in losses)
-    counts["ending"] = sum(0 < loss.without_action == loss.ending for loss in losses)
+    counts["futile"] = sum(0 < loss.without_action == loss.futile for loss in losses)
     counts.update(incident.harm + ", otherwise" * (not incident.step) for incident in plant.judge.incidents)
     findings = [
         *plant.judge.incidents,
-        *(loss for loss in losses if loss.without_alarm or loss.without_action > loss.ending),
+        *(loss for loss in losses if loss.without_alarm or loss.without_action > loss.futile),
     ]
     return {
         "day": [kind, seed, dispatcher],
@@ -163,7 +163,7 @@ def report(rows: list[Row]) -> str:
     labels |= {"losses": "Supplies lost", "without_alarm": "With a plan that had no alarm"}
     labels |= {
         "without_action": "With a plan that had no action for now",
-        "ending": "Of those, only as the demand was ending",
+        "futile": "Of those, only when none could help",
     }
     labels |= {"early_restarts": "Restarts inside the least rest", "early_stops": "Stops inside the least run"}
     lines = [

@@ -13,6 +13,7 @@ from optimizer.advice.controls import plan_controls
 from optimizer.advice.gap import gap_to_plan
 from optimizer.advice.hold_times import hold_times
 from optimizer.advice.holds import broken_alarms, limit_conflicts, standing_alarms, usable
+from optimizer.advice.instructions import unsafe_bypasses
 from optimizer.advice.onsets import with_onsets
 from optimizer.advice.outside import disputed, drift_alarms, mismatch_alarms
 from optimizer.advice.progress import overdue_alarms
@@ -37,6 +38,7 @@ from optimizer.procedures.switches import settings_at
 from optimizer.station.network import network_of
 from optimizer.station.running import runs_in
 from optimizer.station.snapshots import snapshot_of
+from schemas.arcs import ACTIVE
 from schemas.directive import Directive, latest, standing
 from schemas.errors import InputError
 from schemas.forecast import Forecast
@@ -183,11 +185,19 @@ class _Planning:
         """Without an element that does not answer, unless nothing else would help."""
         if held := self._unresponsive:
             with contextlib.suppress(NoPlanError):
-                planned = self._solved(method, self._problem.on(self._network.restricted(held=held)))
+                planned = self._solved_holding(method, held)
                 if emergencies.is_answered(planned, self._station, self._emergency):
                     planned = planned.model_copy(update={"unresponsive": held})
                     return planned.with_alarms(*emergencies.unresponsive_alarms(held, self._state.time))
-        return self._solved(method, self._problem)
+        return self._solved_holding(method, {})
+
+    def _solved_holding(self, method: Solve, held: dict[str, str]) -> Recommendation:
+        """A regulator that cannot safely go into bypass regulates instead, if it may."""
+        planned = self._solved(method, self._problem.on(self._network.restricted(held=held)) if held else self._problem)
+        if self._refined and (unsafe := unsafe_bypasses(self._station, planned.actions) - held.keys()):
+            with contextlib.suppress(NoPlanError):
+                return self._solved_holding(method, held | dict.fromkeys(sorted(unsafe), ACTIVE))
+        return planned
 
     def _solved(self, method: Solve, problem: Problem) -> Recommendation:
         solving = Solving(method, self._warm, self._clock, knows_transitions=self._options.method != "full")

@@ -124,11 +124,12 @@ def _stopped(station: Station, state: State, reported: Settings) -> dict[str, st
 
 
 def is_answered(plan: Recommendation, station: Station, emergency: Alarm | None) -> bool:
-    """The plan has an action for the emergency, and one that brings a lost supply back."""
+    """The plan has an action for the emergency. For a lost supply, it begins now and brings the gas back."""
     if emergency and emergency.code == AlarmCode.SUPPLY_LOST:
         nodes, noise = station.fence_groups[emergency.element or ""], station.metering.flow_sigma_1000m3_per_h
-        soon = [step for step in plan.steps if step.time <= plan.based_on.state_time + _RESTORED_WITHIN]
-        return bool(plan.actions) and any(sum(step.inflows[n] for n in nodes) < -NOISE_SIGMAS * noise for step in soon)
+        now = plan.based_on.state_time
+        soon = [sum(step.inflows[node] for node in nodes) for step in plan.steps if step.time <= now + _RESTORED_WITHIN]
+        return any(action.start_time <= now for action in plan.actions) and min(soon, default=0) < -NOISE_SIGMAS * noise
     return bool(plan.actions) or not emergency
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from optimizer.procedures.headers import Settings
 from optimizer.procedures.ordering import Move
 from schemas.arcs import ACTIVE, BYPASS, CLOSED, OPEN
-from schemas.recommendation import Instruction
+from schemas.recommendation import Action, Instruction
 from schemas.state import UnitId
 from schemas.station import Station
 
@@ -40,6 +40,13 @@ def procedure(
         now[move.element] = move.setting
     out = {(unit.compressor_station, unit.unit) for unit in tripped}
     return [step for step in steps if step.kind != "stop_unit" or (step.element, step.unit) not in out]
+
+
+def unsafe_bypasses(station: Station, actions: list[Action]) -> set[str]:
+    """The regulators that go into bypass in a switch that has no safe order."""
+    unsafe = {action.switch_time for action in actions if not (action.procedure or action.in_procedure)}
+    moves = (move for action in actions if action.switch_time in unsafe for move in action.elements)
+    return {move.element for move in moves if move.to_setting == BYPASS} & station.regulators.keys()
 
 
 def _steps(station: Station, old: str, move: Move, at_last: str, loading: str | None) -> Iterator[Instruction]:

@@ -19,7 +19,7 @@ def with_progress(action: Action, reported: Settings, previous: Recommendation |
     twin = next((old for old in previous.to_do[:1] if is_same(old, action)), None) if previous else None
     if twin is None:
         return action
-    if done := _done_steps(twin.procedure, action.procedure, reported):
+    if action.procedure and (done := _done_steps(twin.procedure, action.procedure, reported)):
         left = [step for step in action.procedure if step.model_copy(update={"done": True}) not in done]
         action = action.model_copy(update={"procedure": done + left, "under_way": True})
         return begun_now(action, now) if action.start_time > now else action

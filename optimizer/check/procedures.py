@@ -82,7 +82,7 @@ class _Walk:
         self._lines = {node: levels[node] for node in pipe_ends | station.boundaries.keys()}
 
     def fault(self, action: Action, wanted: dict[str, str]) -> str | None:
-        stations, waited_for = self._station.compressor_stations, None
+        stations, wait = self._station.compressor_stations, None
         running = {(name, unit) for name, arc in stations.items() for unit in arc.running_units(self._settings[name])}
         in_danger = self._in_danger(self._settings)
         excused = self._in_danger(wanted)
@@ -93,10 +93,12 @@ class _Walk:
             if step.kind == "move":
                 if step.element not in self._settings or step.setting is None:
                     return f"{step.text} It moves no element of the station."
-                if fault := self._move(step.element, step.setting, waited=waited_for == step.element):
+                if fault := self._move(
+                    step.element, step.setting, wait if wait and wait.element == step.element else None
+                ):
                     return f"{step.text} {fault}"
             running = _after(running, step)
-            waited_for = step.element if step.kind == "wait" else None
+            wait = step if step.kind == "wait" else None
             loaded = {
                 (name, unit) for name, arc in stations.items() for unit in arc.running_units(self._settings[name])
             }
@@ -107,7 +109,7 @@ class _Walk:
                 return f"{step.text} {min(harmed)} is then short-circuited or dead-headed."
         return None if self._settings == wanted else "it does not end in its step's line-up"
 
-    def _move(self, name: str, setting: str, *, waited: bool) -> str | None:
+    def _move(self, name: str, setting: str, wait: Instruction | None) -> str | None:
         arc, station = self._station.arcs[name], self._station
         if setting not in (OPEN, BYPASS):
             self._settings[name] = setting
@@ -119,7 +121,10 @@ class _Walk:
         if arc.from_node in reaches[0]:
             return None
         levels = [max((self._lines[node] for node in side), default=None) for side in sides]
-        if waited:
+        # A wait that is over at once changes no pressure.
+        if wait and not (
+            levels[0] and levels[1] and abs(levels[0] - levels[1]) < (wait.difference_max_bar or 0) - _TOLERANCE_BAR
+        ):
             lowest = min((level for level in levels if level is not None), default=0)
             self._lines |= dict.fromkeys(sides[0] | sides[1], lowest)
             return None

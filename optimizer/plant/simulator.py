@@ -10,7 +10,7 @@ import numpy as np
 from optimizer.plant.controllers import Controllers
 from optimizer.plant.demand import Demand
 from optimizer.plant.dispatcher import Dispatcher, Habit
-from optimizer.plant.judge import SOON, Judge
+from optimizer.plant.judge import Judge
 from optimizer.plant.mesh import Mesh
 from optimizer.plant.meters import NOISY, Meters
 from optimizer.plant.outside import usual_flows
@@ -64,7 +64,7 @@ class Plant:
     def follow(self, plan: Recommendation) -> None:
         """The controllers get the plan's setpoints, and the dispatcher its actions, unless one has no safe order."""
         self.controllers.receive(Setpoints.from_plan(self.station, plan))
-        self.judge.read(plan, self.demand.truth(self.time).inflows, self.demand.truth(self.time + SOON).inflows)
+        self.judge.read(plan, self.demand)
         if plan.steps:
             self.dispatcher.read([action for action in plan.actions if action.procedure or not plan.rules.procedures])
 

@@ -148,14 +148,18 @@ def _held_entries(network: Network, start: Point, unforecast: Mask, inflows: Arr
 
 def _shut_in(network: Network, start: Point, level: Array, inflows: Array) -> Array:
     """How far the gas behind a still entry may stand above what the outside sets. It cannot flow back."""
+    if not (one_way := (network.inflow_min >= 0) & ~np.isnan(level)).any():
+        return np.zeros(level.shape)
     noise = NOISE_SIGMAS * network.station.metering.flow_sigma_1000m3_per_h
-    if not (still := (network.inflow_min >= 0) & (inflows_at(network, start) < noise) & ~np.isnan(level)).any():
+    is_idle = inflows[:, network.group_members.argmax(axis=0)] == 0
+    joined = network.parts(network.open_arcs(start.mode, start.settings))[network.boundary_nodes]
+    still = one_way & (is_idle | (inflows_at(network, start) < noise) | (np.bincount(joined)[joined] == 1))
+    if not still.any():
         return np.zeros(level.shape)
     part = network.parts(network.passive)
     highest = np.zeros(part.max() + 1)
     np.maximum.at(highest, part, start.pressure)
     above = np.fmax(np.fmax.accumulate(level), highest[part[network.boundary_nodes]]) - level
-    is_idle = inflows[:, network.group_members.argmax(axis=0)] == 0
     return np.where(still, np.minimum(above, np.where(is_idle, np.inf, network.station.tolerances.pressure_bar)), 0)
 
 

@@ -72,7 +72,8 @@ def after_move(stage: Stage, name: str, setting: str, outlook: Outlook) -> Stage
         pressure[list(shut.joined(high))] = level
     pressure[list(filled - headers.lines)] = level
     ties = shut.joined(high) & headers.lines and filled & headers.lines
-    return Stage(moved, pressure, wait, level - levels[low] if ties else 0)
+    # Pressures move while advice waits, so a valve's own limit is always looked at before it opens.
+    return Stage(moved, pressure, most if wait is None else wait, level - levels[low] if ties else 0)
 
 
 def _level(line_up: LineUp, pressure: Array, header: int) -> float:

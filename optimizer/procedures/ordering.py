@@ -1,7 +1,7 @@
 """A safe order for a set of moves: the one that interrupts delivery least, found depth first."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -48,18 +48,15 @@ class Move(NamedTuple):
 @lru_cache(256)
 def safe_order(headers: Headers, switch: Switch) -> list[Move] | None:
     """Where valves cannot change under load, the units are unloaded meanwhile, and then the regulators behind them."""
-    if (moves := _Search(headers, switch).run()) is not None:
-        return moves
     units = [
         name
         for name, arc in headers.station.compressor_stations.items()
         if arc.running_units(switch.before[name]) and arc.running_units(switch.after[name])
     ]
-    for paused in dict.fromkeys([tuple(units), (*units, *_drawing_regulators(headers, switch))]):
-        working = {name: switch.after[name] for name in paused if name not in switch.held}
-        meanwhile = replace(switch, after={**switch.after, **dict.fromkeys(working, CLOSED)})
-        if working and (moves := _Search(headers, meanwhile).run()) is not None:
-            return moves + [Move(name, setting, None, interrupts=False) for name, setting in working.items()]
+    choices = [[], units, units + _drawing_regulators(headers, switch)]
+    for paused in dict.fromkeys(tuple(name for name in names if name not in switch.held) for names in choices):
+        if (moves := _Search(headers, switch, paused).run()) is not None:
+            return moves
     return None
 
 
@@ -71,8 +68,11 @@ def _drawing_regulators(headers: Headers, switch: Switch) -> list[str]:
 
 
 class _Search:
-    def __init__(self, headers: Headers, switch: Switch) -> None:
-        self._headers, self._after = headers, switch.after
+    """The `paused` elements are closed on the way, and get their settings last."""
+
+    def __init__(self, headers: Headers, switch: Switch, paused: tuple[str, ...]) -> None:
+        self._headers, self._after = headers, {**switch.after, **dict.fromkeys(paused, CLOSED)}
+        self._resumed = {name: switch.after[name] for name in paused}
         self._entries, self._exits = (
             frozenset(headers.named[n] for n in nodes) for nodes in (switch.entries, switch.exits)
         )
@@ -93,7 +93,7 @@ class _Search:
 
     def _from(self, stage: Stage, left: list[str]) -> list[Move] | None:
         if not left:
-            return []
+            return self._resume(stage)
         if frozenset(left) in self._visited or len(self._visited) > _MOST_STAGES:
             return None
         self._visited.add(frozenset(left))
@@ -101,6 +101,15 @@ class _Search:
             if (rest := self._from(following, [other for other in left if other != name])) is not None:
                 return [Move(name, self._after[name], following.wait_until_bar, self._unsupplied(following) > 0), *rest]
         return None
+
+    def _resume(self, stage: Stage) -> list[Move] | None:
+        moves = []
+        for name, setting in self._resumed.items():
+            if (following := after_move(stage, name, setting, self._outlook)) is None:
+                return None
+            stage = following
+            moves.append(Move(name, setting, stage.wait_until_bar, interrupts=False))
+        return moves
 
     def _best_first(self, stage: Stage, left: list[str]) -> Iterator[tuple[str, Stage]]:
         harmful = []
