@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from schemas.base import Message, Name, Number, Price, Record, Time, format_time, only
 from schemas.errors import InputError, require_known
 from schemas.gas import Array
-from schemas.likely_units import likely_flow_units, likely_pressure_units, unit_hint
+from schemas.likely_units import flow_hint, likely_flow_units, likely_pressure_units, unit_hint
 from schemas.state import UnitId
 from schemas.station import Station
 from schemas.units import STANDARD_UNITS, UnitsOfMeasure
@@ -137,11 +137,11 @@ class Forecast(Message):
                 name: [units.to_normal_flow(flow, station.gas) for flow in values]
                 for name, values in self.inflows.items()
             }
-        _require_possible(station, series)
+        _require_possible(station, series, units)
         return self.model_copy(update={"units_of_measure": units.converted()} | series)
 
 
-def _require_possible(station: Station, series: dict[str, dict[str, list[float]]]) -> None:
+def _require_possible(station: Station, series: dict[str, dict[str, list[float]]], stated: UnitsOfMeasure) -> None:
     for field in PRESSURE_FIELDS:
         for name, values in series[field].items():
             if (extreme := min(values)) < 0 or (extreme := max(values)) > HIGHEST_PRESSURE_BAR:
@@ -151,4 +151,4 @@ def _require_possible(station: Station, series: dict[str, dict[str, list[float]]
     for name, values in series["inflows"].items():
         if abs(extreme := max(values, key=abs)) > HIGHEST_FLOW:
             units = likely_flow_units(station, [(extreme, *station.inflow_limits[name])])
-            raise InputError(f"inflows.{name}: {extreme:,.0f} × 1000 m³/h is not possible. {unit_hint(units)}")
+            raise InputError(f"inflows.{name}: {extreme:,.0f} × 1000 m³/h is not possible. {flow_hint(units, stated)}")

@@ -37,6 +37,14 @@ def likely_pressure_units(station: Station, readings: Sequence[Reading]) -> list
     return []
 
 
+def flow_hint(units: Sequence[str], stated: UnitsOfMeasure) -> str:
+    """Where the input states its unit, its values were converted from that, and the station may be the one to blame."""
+    if "flow" not in stated.model_fields_set:
+        return unit_hint(units)
+    guess = f": the values are off as if {units[0]} were read as {STANDARD_UNITS.flow}" if units else ""
+    return f"The stated unit, or the station's limit, may be wrong{guess}."
+
+
 def unit_hint(units: Sequence[str]) -> str:
     guess = (
         f"The unit may be wrong: the values would fit as {' or '.join(units)}." if units else "The unit may be wrong."

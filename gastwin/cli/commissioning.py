@@ -65,6 +65,7 @@ def check(
     plan: Annotated[Path | None, Option(help="A plan to check; needs --state and --forecast.", metavar="FILE")] = None,
     directives: Directives = None,
     draw: Annotated[Path | None, Option(help="Also draw the station, for a browser.", metavar="FILE.svg")] = None,
+    strict: Annotated[bool, Option("--strict", help="Let a warning about the station or its inputs fail.")] = False,
     timezone: Timezone = None,
     date_order: DateOrder = None,
     repeated_hour: RepeatedHour = None,
@@ -92,7 +93,7 @@ def check(
         raise typer.Exit(not _plan_passes(station, measured, demand, orders, read_plan(plan, station)))
     for line in _as_read(demand, orders):
         say(line, "dim")
-    raise typer.Exit(not _station_passes(station, measured, demand, files, draw))
+    raise typer.Exit(not _station_passes(station, measured, demand, files, draw, strict))
 
 
 def _as_read(forecast: Forecast | None, directives: list[Directive]) -> Iterator[str]:
@@ -114,7 +115,12 @@ def _as_read(forecast: Forecast | None, directives: list[Directive]) -> Iterator
 
 
 def _station_passes(
-    station: Station, state: State | None, forecast: Forecast | None, files: list[Path], drawing: Path | None
+    station: Station,
+    state: State | None,
+    forecast: Forecast | None,
+    files: list[Path],
+    drawing: Path | None,
+    strict: bool,
 ) -> bool:
     from optimizer.commissioning import findings
     from optimizer.commissioning.finding import grouped
@@ -134,8 +140,9 @@ def _station_passes(
         say(f"Drew {drawing}.")
     errors = sum(finding.severity == "error" for finding in found)
     tally = f"{count(errors, 'error')}, {count(len(found) - errors, 'warning')}"
-    say(f"The station {'fails' if errors else 'passes'}: {tally}.", "bold")
-    return not errors
+    passes = not (found if strict else errors)
+    say(f"The station {'passes' if passes else 'fails'}: {tally}.", "bold")
+    return passes
 
 
 def _plan_passes(

@@ -30,7 +30,7 @@ polyline{fill:none} .pipe polyline{stroke-width:3.5} .solid{fill:currentColor;st
 g.odd{stroke:#c50;color:#c50} text{fill:#567;text-anchor:middle;paint-order:stroke;stroke:#fff;stroke-width:4}
 text.name{fill:#123;font-weight:bold} text.name.odd{fill:#c50} text.heading{text-anchor:start}
 """
-_KEY = "Squares are boundaries. Arrows show a positive flow. Orange marks a warning or an error."
+_KEY = "Squares are boundaries. Arrows show a positive flow. Pressures are absolute. Orange marks a finding."
 
 
 @dataclass(frozen=True)

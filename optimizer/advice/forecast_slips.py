@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from schemas.forecast import PRESSURE_FIELDS, Forecast
-from schemas.likely_units import Reading, likely_flow_units, likely_pressure_units, unit_hint
+from schemas.likely_units import Reading, flow_hint, likely_flow_units, likely_pressure_units, unit_hint
 from schemas.recommendation import Alarm, AlarmCode, Severity
 from schemas.state import State
 from schemas.station import Station
@@ -75,7 +75,10 @@ def _flow_sizes(station: Station, forecast: Forecast, measured: dict[str, float]
         elif abs(peak) > (1 + _ROUNDING) * (most if peak > 0 else -least) > 0:
             beyond[f"inflows.{group}"] = phrase
     if far:
-        yield from _alarm(far, unit_hint(likely_flow_units(station, readings)))
+        sizes = {group: max(-least, most) for group, (least, most) in station.inflow_limits.items()}
+        ranked = zip(sorted(map(abs, peaks.values())), sorted(sizes[group] for group in peaks), strict=True)
+        swapped = " Or two series are swapped." * all(peak <= size for peak, size in ranked)
+        yield from _alarm(far, flow_hint(likely_flow_units(station, readings), forecast.units_of_measure) + swapped)
     yield from _alarm(beyond, "No plan goes beyond them.", "info")
 
     compared = [group for group in peaks if group in measured]
@@ -83,7 +86,7 @@ def _flow_sizes(station: Station, forecast: Forecast, measured: dict[str, float]
         small = {
             f"inflows.{g}": f"stays within {peaks[g]:,.4g}, but the state has {measured[g]:,.0f}" for g in compared
         }
-        yield from _alarm(small, unit_hint(["million m3/d"]))
+        yield from _alarm(small, flow_hint(["million m3/d"], forecast.units_of_measure))
 
 
 def _pressures(station: Station, forecast: Forecast) -> Iterator[Alarm]:

@@ -10,7 +10,7 @@ from schemas.arcs import BYPASS, CLOSED, ControlledArc
 from schemas.base import Message
 from schemas.errors import quote
 from schemas.forecast import PRESSURE_FIELDS, Forecast
-from schemas.likely_units import likely_flow_units, likely_pressure_units, unit_hint
+from schemas.likely_units import flow_hint, likely_flow_units, likely_pressure_units, unit_hint
 from schemas.recommendation import Alarm, AlarmCode
 from schemas.state import State
 from schemas.station import Station
@@ -85,7 +85,7 @@ def _flows(station: Station, state: State, settings: Mapping[str, str]) -> Itera
         slip = (
             "The sign may be reversed: an inflow is negative where gas leaves, and a flow runs with its arc."
             if signs_fit
-            else unit_hint(likely_flow_units(station, far))
+            else flow_hint(likely_flow_units(station, far), state.units_of_measure)
         )
         message = f"Flows are outside their limits: {'; '.join(list(outside.values())[:_MOST_NAMED])}. {slip}"
         yield _alarm(message, state, next(iter(outside)))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from optimizer.commissioning.finding import IN_MPA, IN_PSI_OR_PASCAL, Finding, Usual, at_least, listed, number, warning
 from schemas.arcs import ControlledArc, Pipe, Regulator, Resistor, ShortPipe, Valve
 from schemas.station import NO_FLOW_LIMIT, Station, ample_flow
-from schemas.units import ATMOSPHERE_BAR
+from schemas.units import ATMOSPHERE_BAR, STANDARD_UNITS, pressure_measure
 
 FLOW_UNIT = "× 1000 m³/h"
 IN_LARGER_FLOW_UNIT = {"in million m³/d": 1000 / 24, "in million m³/h": 1000.0}
@@ -42,7 +42,7 @@ def _node_pressures(station: Station) -> Iterator[Finding]:
             odd.add(name)
             yield from found
         elif node.boundary and _NO_MINIMUM_BAR < node.pressure_min <= node.pressure_max / 10:
-            yield from at_least(node.pressure_max / 5, "bar", IN_MPA).check(
+            yield from at_least(node.pressure_max / 5, "bar", _in_mpa(station, node.pressure_min, name)).check(
                 f"nodes.{name}.pressure_min", node.pressure_min, f"is very low for a line of {node.pressure_max:g} bar"
             )
     for name, arc in station.arcs.items():
@@ -72,13 +72,13 @@ def _element_pressures(station: Station) -> Iterator[Finding]:
         for field in ("pressure_loss_bar", "pressure_loss_in_bar", "pressure_loss_out_bar"):
             usual = Usual(0, min(5, rating / 5), "bar", IN_PSI_OR_PASCAL)
             yield from usual.check(f"arcs.{name}.{field}", getattr(arc, field, None))
+        if isinstance(arc, Regulator):
+            yield from _regulator(station, name, arc)
         if isinstance(arc, ControlledArc):
             if (arc.inlet_pressure_min or 0) > _NO_MINIMUM_BAR:
                 path = f"arcs.{name}.inlet_pressure_min"
                 yield from _among_limits(station, path, arc.inlet_pressure_min, arc.from_node, is_minimum=True)
             yield from _among_limits(station, f"arcs.{name}.outlet_pressure_max", arc.outlet_pressure_max, arc.to_node)
-        if isinstance(arc, Regulator):
-            yield from _regulator(station, name, arc)
 
 
 def _among_limits(
@@ -88,7 +88,14 @@ def _among_limits(
     low, high = station.nodes[node].pressure_min, station.nodes[node].pressure_max
     span = (low / 4, high) if is_minimum else (max(low, high / _FAR_PRESSURE), max(3 * high, 100))
     because = f"does not fit the limits of {node}, {low:g} to {high:g} bar"
-    return Usual(*span, "bar", IN_PSI_OR_PASCAL | IN_MPA).check(path, value, because)
+    return Usual(*span, "bar", IN_PSI_OR_PASCAL | _in_mpa(station, value, node)).check(path, value, because)
+
+
+def _in_mpa(station: Station, bar: float | None, node: str) -> dict[str, float]:
+    """The slip, if it would fit the node. In a file of gauge pressures, the atmosphere was added afterwards."""
+    _, zero = pressure_measure((station.converted_from or STANDARD_UNITS).pressure)
+    meant = 10 * ((bar or 0) - zero) + zero
+    return {"in MPa": meant / bar} if bar and meant <= 1.25 * station.nodes[node].pressure_max else {}
 
 
 def _regulator(station: Station, name: str, arc: Regulator) -> Iterator[Finding]:

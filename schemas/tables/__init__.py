@@ -1,7 +1,7 @@
 """Forecasts from tables: CSV files and Excel workbooks, as people write them and as platforms export them.
 
 `grid` finds the table in the file, `series` picks its cells, `periods` reads when each row holds, and `merging` puts
-all series on one list of times.
+all series on one list of times. `doubts` has the warnings.
 """
 
 from dataclasses import replace
@@ -12,12 +12,14 @@ from typing import Any
 from schemas.forecast import MOST_TIMES
 from schemas.spelling import Spelling
 from schemas.station import Station
+from schemas.tables.doubts import doubts
 from schemas.tables.grid import read_table
 from schemas.tables.mapping import read_mapping
 from schemas.tables.merging import merged
 from schemas.tables.periods import Calendar
 from schemas.tables.series import find_series
 from schemas.tables.values import read_values
+from schemas.units import BASE_UNITS
 
 
 def parse_table(
@@ -40,6 +42,9 @@ def parse_table(
     calendar = Calendar(table, mapping, spelling, interpolation, notes)
     series = find_series(table, mapping, known, calendar.columns)
     tracks, units = read_values(table, series, calendar, spelling, known, notes)
+    notes += doubts(table, series)
+    if not (interpolation or any(track.ends for track in tracks)) and units.get("flow") == BASE_UNITS["energy"]:
+        notes.append("The values are joined by lines. For nominations, which hold, give --interpolation step.")
     interpolation = interpolation or ("step" if any(track.ends for track in tracks) else "linear")
     times, values = merged(tracks, interpolation, at, spelling.missing_days == "hold", notes)
 

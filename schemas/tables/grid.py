@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from schemas.errors import InputError, quote, require_known, unknown
@@ -33,6 +33,8 @@ class Table:
     sheet: str | None = None
     units: dict[int, str] = field(default_factory=dict)
     """By column, from a row below the header."""
+    heading: str = ""
+    """The text above the header."""
 
     @property
     def titles(self) -> list[str]:
@@ -73,10 +75,10 @@ def read_table(path: Path, mapping: TableMapping) -> Table:
         sheets = read_sheets(raw)
         require_known("the mapping's sheet", "sheet", [mapping.sheet] if mapping.sheet else [], sheets)
         candidates = [
-            (fit, Table(header, rows, sheet=name))
+            (fit, replace(table, sheet=name))
             for name, cells in sheets.items()
             if mapping.sheet in (None, name)
-            for fit, header, rows in _header([Row(line, row) for line, row in enumerate(cells, start=1)], mapping)
+            for fit, table in _header([Row(line, row) for line, row in enumerate(cells, start=1)], mapping)
         ]
     if not candidates:
         raise InputError(
@@ -99,12 +101,13 @@ def _in_text(text: str, mapping: TableMapping) -> Iterator[tuple[int, Table]]:
             rows = [Row(reader.line_num, [cell.strip() for cell in row]) for row in reader]
         except csv.Error as error:
             raise InputError(f"line {reader.line_num}: {error}") from None
-        for fit, header, below in _header(rows, mapping):
-            yield fit, Table(header, below, _USUAL_MARKS.get(delimiter))
+        for fit, table in _header(rows, mapping):
+            yield fit, replace(table, usual_mark=_USUAL_MARKS.get(delimiter))
 
 
-def _header(rows: list[Row], mapping: TableMapping) -> Iterator[tuple[int, Row, list[Row]]]:
-    """How well the best row fits as a header, that row, and the rows below it. A title above it is skipped."""
+def _header(rows: list[Row], mapping: TableMapping) -> Iterator[tuple[int, Table]]:
+    """How well the best row fits as a header, and the table that it heads."""
+    lines = rows
     rows = [row for row in rows if any(row.cells) and not (row.cells[0].startswith("#") and row.cells[0] != "#")]
     times = {titles.folded(title) for title in (*mapping.time, *mapping.until)}
     series = {titles.folded(source.name) for *_, source in mapping.sources()} | {
@@ -127,7 +130,8 @@ def _header(rows: list[Row], mapping: TableMapping) -> Iterator[tuple[int, Row, 
     fits = [fit(index) for index in range(min(len(rows), _MOST_TITLE_ROWS))]
     if any(fits):
         index = fits.index(max(fits))
-        yield fits[index], rows[index], rows[index + 1 :]
+        heading = " ".join(cell for row in lines[: lines.index(rows[index])] for cell in row.cells)
+        yield fits[index], Table(rows[index], rows[index + 1 :], heading=heading)
 
 
 def _trimmed(table: Table) -> Table:

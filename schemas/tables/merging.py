@@ -11,6 +11,7 @@ from schemas.errors import InputError
 from schemas.gas import Array
 
 Columns = dict[tuple[str, str], Array]
+_SAME_TIME_S = 60
 
 
 @dataclass(frozen=True)
@@ -52,12 +53,16 @@ def _of_instants(tracks: list[Track], interpolation: str) -> tuple[list[datetime
     for track in tracks:
         if track.ends:
             raise InputError(f"{track.path} has periods, and other series have single times")
-        # With steps, the last value holds anyway.
-        if track.starts[0] > times[0] or (interpolation != "step" and track.starts[-1] < times[-1]):
-            spans = (f"{format_time(span[0])} to {format_time(span[-1])}" for span in (track.starts, times))
-            raise InputError(f"{track.path} has values from {next(spans)}, but the table runs from {next(spans)}")
         known, values = _seconds(track.starts), np.array(track.values)
-        held = values[np.searchsorted(known, wanted, side="right") - 1]
+        # A historian stamps its tags a few seconds apart. With steps, the last value holds anyway.
+        late = known[0] - wanted[0] > _SAME_TIME_S
+        if late or (interpolation != "step" and wanted[-1] - known[-1] > _SAME_TIME_S):
+            spans = (f"{format_time(span[0])} to {format_time(span[-1])}" for span in (track.starts, times))
+            remedy = "give it a first value" if late else "--interpolation step holds its last value"
+            raise InputError(
+                f"{track.path} has values from {next(spans)}, but the table runs from {next(spans)}; {remedy}"
+            )
+        held = values[np.maximum(np.searchsorted(known, wanted, side="right") - 1, 0)]
         table.append(held if interpolation == "step" else np.interp(wanted, known, values))
     return times, np.array(table)
 

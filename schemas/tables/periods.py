@@ -13,10 +13,13 @@ from schemas.intervals import split_intervals
 from schemas.spelling import Spelling, evident_order
 from schemas.tables.grid import DATE_LIKE, Row, Table
 from schemas.tables.mapping import TableMapping
-from schemas.tables.titles import TimeTitle, any_time_title, is_aside, time_title
+from schemas.tables.titles import ZONES, TimeTitle, any_time_title, is_aside, time_title
 
 _DAY, _HOUR, _MINUTE = timedelta(days=1), timedelta(hours=1), timedelta(minutes=1)
 _TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d|\d{1,2}(\s*[-–]\s*\d{1,2})?$")
+# German tables call the hour that repeats 2A and 2B. The order of the rows tells them apart too.
+_TWICE = re.compile(r"(?<=2)[AB](?=:\d\d)")
+_HAS_OFFSET = re.compile(r"(T[\d:.]+|:\d\d:\d\d)(Z|[+-]\d\d:?\d\d)$")
 _HAS_CLOCK = re.compile(r":|T\d|^\d{9}|^\d{5}[.,]\d+$")
 
 
@@ -55,7 +58,11 @@ class Calendar:
         self.columns = {*usual, *self._start, *self._end}
 
         zones = [self._title(column).zone for column in reversed(self._start)]
-        self._zone = next(filter(None, zones), None)
+        self._zone = next(filter(None, [*zones, self._zone_in_rows()]), None)
+        if not self._zone and spelling.timezone not in (None, "UTC") and re.search(r"\b(UTC|GMT)\b", table.heading):
+            notes.append(
+                f"The text above the table speaks of UTC, but times with no zone are read in {spelling.timezone}."
+            )
         # Any row may show whether the day or the month comes first.
         cells = [cell for row in table.rows for cell in row.cells if "/" in cell or "-" in cell]
         spelling = replace(spelling, date_order=spelling.date_order or evident_order(cells))
@@ -66,6 +73,21 @@ class Calendar:
 
     def _title(self, column: int) -> TimeTitle:
         return any_time_title(f"{self._table.titles[column]} {self._table.units.get(column, '')}".strip())
+
+    def _zone_in_rows(self) -> str | None:
+        if (column := self._table.usual(ZONES)) is None:
+            return None
+        self.columns.add(column)
+        unzoned = (row for row in self._table.rows if not _HAS_OFFSET.search(row.cells[self._start[-1]]))
+        names = {row.cells[column] for row in unzoned} - {""}
+        if names <= {"CET", "CEST", "MEZ", "MESZ"}:
+            return "Europe/Berlin" if names - {"CET", "MEZ"} else None
+        name = names.pop()
+        zone = any_time_title(f"UTC{name}" if re.fullmatch(r"[+-][\d:]+", name) else name).zone
+        if names or not (zone or "/" in name):
+            problem = "its rows differ" if names else f"{quote(name)} is not known"
+            raise InputError(f"{self._table.place(self._table.header, column)}: {problem}; write offsets in the times")
+        return zone or name
 
     def _usual_columns(self) -> list[int]:
         table = self._table
@@ -186,14 +208,14 @@ class Calendar:
 
     def _written(self, rows: Sequence[Row]) -> tuple[list[datetime], list[str | None]]:
         """The starts as the file has them, and the ends' texts."""
-        texts = [row.cells[self._start[-1]] for row in rows]
+        texts = [_TWICE.sub("", row.cells[self._start[-1]]) for row in rows]
         if len(self._start) == 2:
             texts = self._with_dates(rows, texts)
         elif self._shows(self._start[0]) == "clock":
             raise CellError(0, f"{quote(texts[0])} has no date, and no column of dates was found")
         starts, ends = map(list, zip(*split_intervals(texts, self._spelling.timezone), strict=True))
         if self._end:
-            ends = [" ".join(row.cells[column] for column in self._end).strip() for row in rows]
+            ends = [_TWICE.sub("", " ".join(row.cells[column] for column in self._end)).strip() for row in rows]
         return self._spelling.as_written([self._zoned(str(text)) for text in starts]), ends
 
     def _with_dates(self, rows: Sequence[Row], clocks: list[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """Which cells of a table make each series of the forecast."""
 
 import contextlib
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
@@ -74,11 +75,11 @@ class _Finder:
             if self._values is None:
                 raise InputError("no column is called value; name the one with the values under `value` in the mapping")
             rows, column = named, self._values
-        unit = source.unit or self._unit_of(column, field) or _unit_in(source.name, field)
+        unit = source.unit or self._unit_of(column, field) or unit_in(source.name, field)
         return self._series(field, name, rows, column, unit, source.direction, source.factor, is_foreign=True)
 
     def _unit_of(self, column: int, field: str) -> str | None:
-        return self._table.units.get(column) or _unit_in(self._table.titles[column], field)
+        return self._table.units.get(column) or unit_in(self._table.titles[column], field)
 
     def _by_title(self) -> Iterator[Series]:
         table, seen = self._table, set[tuple[str, str]]()
@@ -148,7 +149,7 @@ class _Finder:
         flow_unit = unit or unit_elsewhere or self._mapping.units_of_measure.flow
         if is_bare and name not in known:
             raise InputError(f"{unknown('series', name, known)} ({_EXPECTED})")
-        if is_bare and not (flow_unit and _is_unit(flow_unit, field)):
+        if is_bare and not (flow_unit and measure_of(flow_unit, field)):
             raise InputError(f"{quote(name)} has no unit of flow, so it may be any quantity ({_EXPECTED})")
         return field, name, unit, "exit" if word == "outflow" else None
 
@@ -202,15 +203,22 @@ def _matching(rows: list[Row], column: int, value: str) -> list[Row]:
     return [row for row in rows if row.cells[column] in wanted]
 
 
-def _is_unit(unit: str, field: str) -> bool:
+def measure_of(unit: str, field: str) -> object:
+    """None unless it is a unit for this field."""
     try:
-        flow_measure(unit) if field == "inflows" else pressure_measure(unit)
+        return flow_measure(unit) if field == "inflows" else pressure_measure(unit)
     except InputError:
-        return False
-    return True
+        return None
 
 
-def _unit_in(title: str, field: str) -> str | None:
-    """An export's brackets may hold something else, as in `Bacton (IUK)`."""
+def unit_in(title: str, field: str) -> str | None:
+    """An export's brackets may hold something else, as in `Bacton (IUK)`, and a unit may have none."""
     unit = titles.name_and_unit(title)[1]
-    return unit if unit and (title.endswith("]") or "/" in unit or _is_unit(unit, field)) else None
+    if unit and (title.endswith("]") or "/" in unit or measure_of(unit, field)):
+        return unit
+    words = title.replace("_", " ").split()
+    ends = [" ".join(words[start:]) for start in range(max(len(words) - 3, 1), len(words))]
+    # A lone `T` or `PA` is more likely part of a name.
+    return next(
+        (end for end in ends if re.search(r"/|wh$|bar|psi|[km]pa", end.lower()) and measure_of(end, field)), None
+    )

@@ -35,6 +35,7 @@ LABELS = (
 QUANTITIES = ("quantity", "kind", "type", "variable", "grösse", "groesse", "art", "typ")
 UNITS = ("unit", "units", "uom", "einheit")
 DIRECTIONS = ("direction", "directionkey", "richtung", "flussrichtung")
+ZONES = ("timezone", "zeitzone", "tz", "utcoffset")
 ENTRY, EXIT = ("entry", "in", "einspeisung"), ("exit", "out", "ausspeisung")
 TOTALS = ("total", "totals", "sum", "summe", "gesamt")
 _ASIDES = re.compile(

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from schemas.errors import CellError, InputError, quote
@@ -37,6 +37,7 @@ def read_values(
     amounts = any(measure.hours is None for measure in measures)
     timed = [_in_order(table, series, calendar, calendar.periods(series.rows, amounts)) for series in found]
     numbers = _numbers(table, found, timed, spelling)
+    notes += _mixed_signs(table, found, numbers)
     tracks = []
     for series, used, periods in zip(found, units, timed, strict=True):
         values = [numbers[row, series.column] * series.factor for row in periods.rows]
@@ -55,6 +56,17 @@ def read_values(
         if None in used.values() and stated.get(quantity) == getattr(STANDARD_UNITS, quantity, ""):
             del stated[quantity]
     return tracks, stated
+
+
+def _mixed_signs(table: Table, found: list[Series], numbers: dict[tuple[Row, int], float]) -> Iterator[str]:
+    """In a sum, a wrong sign or a mark for no data such as -9999 would not be seen."""
+    for name in dict.fromkeys(series.name for series in found):
+        parts = [series for series in found if (series.field, series.name) == ("inflows", name)]
+        cells = [(row, part.column) for part in parts for row in part.rows if (row, part.column) in numbers]
+        negative = [cell for cell in cells if numbers[cell] < 0]
+        if len(parts) > 1 and negative and any(numbers[cell] > 0 for cell in cells):
+            value = numbers[negative[0]]
+            yield f"{table.place(*negative[0])}: {value:g} is negative, and is added to positive parts of {name}."
 
 
 def _unit_text(series: Series, row: Row) -> str:
@@ -104,6 +116,7 @@ def _in_order(table: Table, series: Series, calendar: Calendar, periods: Periods
         if starts[index] == starts[before]:
             pairs = zip(table.titles, rows[before].cells, rows[index].cells, strict=True)
             differing = [quote(title) for c, (title, a, b) in enumerate(pairs) if a != b and c != series.column]
+            differing = [title for title in differing if title.casefold() != "'id'"]
             hint = f"They differ in {', '.join(differing[:8])}; a mapping chooses with `where` or `latest`"
             raise InputError(
                 f"{table.place(rows[index])}: {series.field}.{series.name} has a value for this time "

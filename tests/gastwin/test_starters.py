@@ -51,7 +51,7 @@ def test_init_overwrites_nothing(folder):
 def test_the_drawing_names_everything_as_text_and_marks_a_finding(folder):
     run("init")
     edit(folder / "station.yaml", "  bypass: {", "  <b>&: {like: upstream, diameter_m: 900}\n  bypass: {")
-    run("check", "station.yaml", "--draw", "station.svg")
+    run("check", "station.yaml", "--draw", "station.svg", "--strict", status=1)
     texts = {t.text: t.get("class") for t in ElementTree.parse(folder / "station.svg").findall("{*}text")}
     station = read_station("station.yaml")
     assert texts.keys() >= {*station.nodes, *station.arcs}
@@ -64,7 +64,7 @@ def test_the_drawing_names_everything_as_text_and_marks_a_finding(folder):
         ("station.yaml", "max_power_kw: 9000", "max_power_kw: 9", "Is it in MW"),
         ("station.yaml", "id: my", "units_of_measure: {pressure: barg}\nid: my", "though the station file is in barg"),
         ("forecast.csv", ",-", ",", "The sign may be reversed"),
-        ("forecast.csv", "-950,", "-950000,", "would fit as m3/h"),
+        ("forecast.csv", "-950,", "-950000,", "as if m3/h were read as 1000m3/h"),
         ("state.yaml", "950", "950000", "would fit as m3/h"),
         ("state.yaml", "2026-03-02", "2026-04-02", "The forecast ended"),
     ],

@@ -91,6 +91,7 @@ HYDROGEN_BLEND = {
         ({"arcs__inlet__flow_max": 96, "arcs__inlet__flow_min": 0}, "inlet.flow_max: .*in million m³/d"),
         ({"arcs__tie__opening_difference_max_bar": 300}, "opening_difference_max_bar: .*kPa"),
         ({"arcs__hall__outlet_pressure_max": 8}, "hall.outlet_pressure_max: .*in MPa"),
+        ({"arcs__hall__outlet_pressure_max": 8, "units_of_measure__pressure": "barg"}, r"in MPa \(81.01 bar"),
         ({"arcs__hall__switch_time_s": 30}, "hall.switch_time_s: .*in minutes"),
         ({"unit__max_power_kw": 10}, r"u1.max_power_kw: .*in MW \(10,000 kW"),
         ({"unit__max_pressure_increase_bar": 2.5}, "max_pressure_increase_bar: .*in MPa"),

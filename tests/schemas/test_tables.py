@@ -322,3 +322,42 @@ def test_a_document_reads_compact_times_and_gas_days_and_refuses_an_interval(tmp
         read_forecast(days, STATION, Spelling(**BERLIN))
     forecast = read_forecast(days, STATION, Spelling(**GAS_DAYS))
     assert (forecast.times, forecast.interpolation) == ([utc(2, 5), utc(3, 5)], "step")
+
+
+SIX = "2026-03-02T06:00Z"
+IN_NORMAL = "units_of_measure: {flow: Nm3/h}\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "mapping", "words"),
+    [
+        (f"time,Flow [Sm3/h]\n{SIX},-5", "inflows: {south: {name: Flow, unit: Nm3/h}}", "the table has Sm3/h"),
+        (f"time,Flow,Einheit Menge\n{SIX},-5,Sm3/h", IN_NORMAL + "inflows: {south: Flow}", "the table has Sm3/h"),
+        (f"time,A,Quality\n{SIX},0,Bad", IN_NORMAL + "inflows: {south: A}", "marked 'Bad'"),
+        (f"time,A,B\n{SIX},7,-9999", IN_NORMAL + "inflows: {north: [A, B]}", "'B': -9999 is negative"),
+        (f"time,A,outflow:south\n{SIX},7,7", IN_NORMAL + "inflows: {north: A}", "not name 'outflow:south'"),
+        (f"time,inflow:south [kWh/h]\n{SIX},-5", None, "--interpolation step"),
+        ("All times in UTC\ntime,inflow:south\n2026-03-02 06:00,-5", None, "speaks of UTC"),
+    ],
+)
+def test_what_casts_doubt_on_a_reading_is_named(read, notes, text, mapping, words):
+    read(text, mapping, **BERLIN)
+    assert [words in note for note in notes] == [True]
+
+
+@pytest.mark.parametrize(("zone", "hour"), [("UTC", 6), ("+02:00", 4), ("Europe/London", 6), ("CET", 5)])
+def test_a_column_of_zones_and_a_unit_without_brackets_count(read, notes, zone, hour):
+    text = f"Zeit;Zeitzone;Flow Sm3/h\n02.03.2026 06:00;{zone};-288150"
+    forecast = read(text, IN_NORMAL + "inflows: {south: Flow Sm3/h}", **BERLIN)
+    assert (forecast.times, forecast.inflows["south"], notes) == ([utc(2, hour)], approx([-273.15]), [])
+
+
+def test_the_repeated_hour_as_2a_and_2b(read):
+    hours = ("01:00;2A:00", "2A:00;2B:00", "2B:00;03:00")
+    times = read(table("Datum;von;bis", *(f"25.10.2026;{hour}" for hour in hours)), **BERLIN).times
+    assert times == [utc(24, 23, 10) + timedelta(hours=hours) for hours in range(4)]
+
+
+def test_a_historians_tags_may_be_stamped_seconds_apart(read):
+    rows = [f"2026-03-02T06:00:0{second}Z,inflow:{name},0" for second, name in enumerate(("north", "south"))]
+    assert read("\n".join(["time,tag,value", *rows])).inflows == {"north": [0, 0], "south": [0, 0]}
