@@ -14,6 +14,8 @@ CLOSED: Literal["closed"] = "closed"
 BYPASS: Literal["bypass"] = "bypass"
 ACTIVE: Literal["active"] = "active"
 OPEN: Literal["open"] = "open"
+# A position that a valve reports between its two settings.
+TRAVEL = "travel"
 # A flow limit that the station fills in, once it has converted those that are given.
 LEFT_OUT: Any = Field(default_factory=lambda: math.nan)
 

@@ -117,7 +117,7 @@ class Actions:
             elements=moves,
             start_units=starting,
             stop_units=[unit for unit in running if unit not in (*then_running, *self._tripped)],
-            under_way=under_way or bool(left and self._positions.is_announced),
+            under_way=under_way or bool(left),
             reason=self._astray() if source == target else self._reasons.for_mode_change(step, source),
         )
 

@@ -14,7 +14,7 @@ from optimizer.station.network import Indices, Network
 from optimizer.station.snapshots import inflows_at
 from optimizer.station.solution import Point
 from optimizer.station.tolerances import NOISE_SIGMAS
-from schemas.arcs import BYPASS, CLOSED
+from schemas.arcs import BYPASS, CLOSED, Valve
 from schemas.gas import Array
 from schemas.recommendation import AlarmCode
 
@@ -25,6 +25,7 @@ _MOST_NAMED = 8
 
 def reconcile(meters: Readings, positions: Positions, history: History | None) -> Point:
     network, unknowns, values = meters.network, meters.unknowns, meters.values
+    positions = replace(positions, settings=positions.settings | dict.fromkeys(_holding_back(meters)))
     equations = Equations(network, positions.settings)
     complete = not np.isnan(np.delete(values, unknowns.inflows)).any()
     if not (complete and not meters.is_vague.any() and is_consistent(equations, values, meters.sigmas)):
@@ -45,6 +46,16 @@ def reconcile(meters: Readings, positions: Positions, history: History | None) -
     return Point(
         positions.mode, _regulator_settings(network, positions, pressure, flow_in), pressure, flow_in, flow_out
     )
+
+
+def _holding_back(meters: Readings) -> list[str]:
+    """One-way valves with no flow and the higher pressure behind them. Open or not, they need not even it out."""
+    network, metering = meters.network, meters.network.station.metering
+    pressure, flow, _ = meters.unknowns.parts(meters.values)
+    is_behind = pressure[network.head] - pressure[network.tail] > NOISE_SIGMAS * metering.pressure_sigma_bar
+    stands = np.abs(flow) < NOISE_SIGMAS * metering.flow_sigma_1000m3_per_h
+    arcs = ((network.arc_ids[a], network.arcs[a]) for a in np.flatnonzero(is_behind & stands).tolist())
+    return [name for name, arc in arcs if isinstance(arc, Valve) and arc.flow_min >= 0]
 
 
 def _first_iterate(meters: Readings, positions: Positions, history: History | None) -> Array | None:

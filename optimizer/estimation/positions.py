@@ -9,7 +9,7 @@ from optimizer.problem.transitions import transition_span
 from optimizer.station.elements.regulator import REGULATOR_SETTINGS
 from optimizer.station.network import Network
 from optimizer.station.tolerances import NOISE_SIGMAS
-from schemas.arcs import CLOSED
+from schemas.arcs import CLOSED, OPEN, TRAVEL
 from schemas.errors import quote
 from schemas.gas import Array
 from schemas.recommendation import Alarm, AlarmCode, Recommendation, Severity
@@ -30,8 +30,6 @@ class Positions:
     """The known settings that are not the mode's."""
     leaving: str | None = None
     """Where those are on the way of an advised switch to the mode, the mode that it began in."""
-    is_announced: bool = False
-    """The plant reports that switch as begun, and it is not overdue."""
 
 
 def identify_mode(network: Network, state: State, previous: Recommendation | None) -> Positions:
@@ -51,29 +49,35 @@ def identify_mode(network: Network, state: State, previous: Recommendation | Non
     nearest = int(np.lexsort([*_tie_breakers(network, state, previous), differences])[0])
 
     name, leaving = network.mode_ids[nearest], None
+    moving = {
+        e for e, position in reported.items() if _setting(position, [TRAVEL]) and e not in station.compressor_stations
+    }
     if differences[nearest] or None in known.values():
-        name, leaving = _announced(station, state, known) or _continued(station, state, known, previous) or (name, None)
+        name, leaving = (
+            _announced(station, state, known) or _continued(station, state, known, moving, previous) or (name, None)
+        )
     expected = station.operation_modes[name].setting
     wrong = [
         f"{element} is {'not reported' if position is None else quote(position)}, not {expected(element)!r}"
         for element, position in reported.items()
         if known[element] != expected(element)
     ]
-    # An element that may be travelling has not made its move.
+    # An element that may be travelling has not made its move. One that is travelling needs one in any case.
     left = station.operation_modes[leaving or name].setting
     taken = {element: setting or left(element) for element, setting in known.items()}
+    taken |= {element: CLOSED if expected(element) == OPEN else OPEN for element in moving}
     astray = {element: setting for element, setting in taken.items() if setting != expected(element)}
-    alarms, is_announced = [], bool(leaving) and _is_on_time(station, state, name)
+    alarms = []
     if wrong:
         more = f"; and {len(wrong) - _MOST_NAMED} more" if len(wrong) > _MOST_NAMED else ""
         which = "the one advised" if leaving else "the nearest"
         message = f"The positions match no mode. Planning from {which}, {name}: {'; '.join(wrong[:_MOST_NAMED])}{more}."
         element = next(element for element in reported if known[element] != expected(element))
-        severity: Severity = "info" if is_announced else "warning"
+        severity: Severity = "info" if leaving and _is_on_time(station, state, name) else "warning"
         alarms.append(
             Alarm(code=AlarmCode.UNKNOWN_MODE, severity=severity, message=message, time=state.time, element=element)
         )
-    return Positions(network.mode_index[name], regulators | known, alarms, astray, leaving, is_announced)
+    return Positions(network.mode_index[name], regulators | known, alarms, astray, leaving)
 
 
 def _is_on_time(station: Station, state: State, target: str) -> bool:
@@ -103,7 +107,7 @@ def _between(station: Station, known: dict[str, str | None], source: str, target
 
 
 def _continued(
-    station: Station, state: State, known: dict[str, str | None], previous: Recommendation | None
+    station: Station, state: State, known: dict[str, str | None], moving: set[str], previous: Recommendation | None
 ) -> tuple[str, str | None] | None:
     """The mode that the advice was leading to, and the one it was leaving."""
     if previous is None:
@@ -112,7 +116,7 @@ def _continued(
     action = next((action for action in previous.actions if action.kind == "mode_change"), None)
     if before not in modes or (action and not {action.from_mode, action.to_mode} <= modes.keys()):
         return None
-    if all(
+    if moving <= previous.positions.keys() and all(
         setting in (None, previous.positions.get(name, modes[before].setting(name))) for name, setting in known.items()
     ):
         return before, action.from_mode if action and action.from_mode != action.to_mode == before else None

@@ -17,6 +17,7 @@ from optimizer.plant.outside import usual_flows
 from optimizer.plant.solver import Solver
 from optimizer.plant.start import Starter, Steady, first_lineup
 from optimizer.plant.tally import Tally
+from schemas.arcs import TRAVEL
 from schemas.recommendation import Action, Recommendation
 from schemas.setpoints import Setpoints
 from schemas.state import State
@@ -94,7 +95,7 @@ class Plant:
             strict=True,
         )
         mode, travelling = lineup.reported_mode(), lineup.travelling
-        elements = {name: None if name in travelling else lineup.settings[name] for name in station.switched_elements}
+        elements = {name: TRAVEL if name in travelling else lineup.settings[name] for name in station.switched_elements}
         regulators: dict[str, Any] = {name: lineup.settings[name] for name in station.regulators}
         return State(
             station=station.id,

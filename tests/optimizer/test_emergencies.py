@@ -3,6 +3,8 @@
 import pytest
 
 from optimizer.planner import plan
+from schemas.state import State
+from schemas.station import Station
 from tests.support.small import alarms, at
 from tests.support.stations import forecast, gate, hall, state, steps
 
@@ -10,9 +12,12 @@ LIFTED, THROUGH, NOTHING = {"in": 60, "out": 70}, {"in": 600, "out": -600}, {"in
 GATE, TAKING, CUT_OFF = {"grid": 60, "town": 24}, {"grid": 80, "town": -80}, {"grid": 0, "town": 0}
 
 
-def running(flow, pressures=LIFTED):
-    inflows = {"in": flow, "out": -flow}
-    return plan(hall(), state(2, "m1", pressures, inflows, recycle="closed"), forecast((0, LIFTED, inflows)))
+def running(flow, pressures=LIFTED, **unit):
+    inflows, data = {"in": flow, "out": -flow}, hall().model_dump()
+    data["arcs"]["c1"]["units"]["u"] |= unit
+    return plan(
+        Station.parse(data), state(2, "m1", pressures, inflows, recycle="closed"), forecast((0, LIFTED, inflows))
+    )
 
 
 def critical(found):
@@ -33,6 +38,22 @@ def test_a_unit_with_no_flow_or_too_much_is_named(flow, words):
 
 def test_a_unit_inside_its_envelope_raises_nothing():
     assert not running(600).alarms
+
+
+@pytest.mark.parametrize(("flow", "unit"), [(120, {"recycle": True}), (330, {"surge_margin_percent": 30})])
+def test_a_unit_that_recycles_or_is_only_inside_its_margin_is_no_emergency(flow, unit):
+    assert not critical(running(flow, **unit))
+
+
+def test_a_unit_that_recycles_is_still_named_beyond_its_curves():
+    assert "beyond its envelope" in alarms(running(1100, recycle=True), "unit_out_of_range")[0].message
+
+
+@pytest.mark.parametrize("inflows", [NOTHING, {"in": -90, "out": 90}])
+def test_a_tripped_unit_is_no_way_for_the_supply_even_if_gas_flows_back(inflows):
+    measured = state(2, "m1", LIFTED, inflows, recycle="active").model_dump()
+    tripped = State.parse(measured | {"tripped_units": [{"compressor_station": "c1", "unit": "u"}]})
+    assert "supply_lost" in critical(plan(hall(), tripped, forecast((0, LIFTED, THROUGH))))
 
 
 def test_a_unit_that_has_stopped_is_started_now():

@@ -143,3 +143,13 @@ def test_the_gap_to_the_last_plan_is_reported_and_alarmed_when_large():
         ("north", -3),
         ("south", -3),
     ]
+
+
+def test_gas_behind_an_open_one_way_valve_is_no_meter_fault():
+    data = small.station_data()
+    data["nodes"]["pocket"] = small.node()
+    data["arcs"]["flap"] = small.arc("valve", "suction", "pocket", flow_min=0)
+    data["operation_modes"]["free_flow"]["elements"]["flap"] = "open"
+    measured = state()
+    measured.pressures["pocket"], measured.flows["flap"] = 63.0, 0.0
+    assert not estimate_state(STATION.parse(data), measured, forecast()).alarms

@@ -4,8 +4,10 @@ import pytest
 
 from optimizer.advice.wording import instructions
 from optimizer.planner import check, plan
+from schemas.directive import Directive
 from schemas.setpoints import Setpoints
-from tests.support.small import alarms, at, modes
+from schemas.station import Station
+from tests.support.small import alarms, at, modes, pipe
 from tests.support.stations import crossing, forecast, hall, state, steps
 
 LEVEL, LIFTED, THROUGH = {"in": 60, "out": 60}, {"in": 60, "out": 70}, {"in": 600, "out": -600}
@@ -123,3 +125,84 @@ def test_advice_that_nobody_began_is_overdue_and_keeps_its_unit():
         assert (action.start_time, action.overdue_since) == (at(minutes), at(25))
         (alarm,) = alarms(previous, "action_overdue")
         assert (alarm.id, alarm.since) == ("action_overdue", at(28))
+
+
+def edited(station, name, **fields):
+    data = station.model_dump()
+    arc = data["arcs"][name]
+    (arc["units"]["u"] if "units" in arc else arc).update(fields)
+    return Station.parse(data)
+
+
+def with_rules(**rules):
+    return edited(edited(hall(), "c1", **rules), "c2", **rules)
+
+
+def test_a_unit_warms_up_before_anything_moves_and_is_not_started_twice():
+    station = with_rules(warm_up_s=600)
+    first = checked(station, idle(), BOOST)
+    k, (_, wait, *_) = first.actions[0].to_mode[1], first.actions[0].procedure
+    assert steps(first.actions[0])[:3] == [f"start_unit c{k}", f"wait c{k}", f"move sv{k} open"]
+    assert (first.actions[0].start_time, wait.unit, wait.seconds) == (at(15), "u", 600)
+    later = checked(station, idle(26, {"bypass": "open", f"sv{k}": "open"}), BOOST, previous=first)
+    assert [step.done for step in later.actions[0].procedure] == [True] * 3 + [False] * 3
+
+
+@pytest.mark.parametrize("tripped", [False, True])
+def test_a_stopped_unit_cools_down_and_a_tripped_one_is_not_stopped(tripped):
+    unit = {"compressor_station": "c1", "unit": "u"}
+    running = state(0, "m1", LIFTED, THROUGH, recycle="closed").model_dump() | {"tripped_units": [unit] * tripped}
+    demand = forecast((0, LIFTED, THROUGH), outages=[unit | {"from": at(120), "until": at(2000)}])
+    (action,) = checked(with_rules(cool_down_s=300), idle().parse(running), demand).actions
+    stops = [step.text for step in action.procedure if step.kind == "stop_unit"]
+    assert stops == ["Stop unit u of c1, and let it cool down for 5 min."] * (not tripped)
+    assert len(action.stop_units) == len(stops)
+
+
+def test_a_travelling_valve_keeps_its_step():
+    first = checked(hall(), idle(15), BOOST)
+    k = first.actions[0].to_mode[1]
+    (action,) = checked(hall(), idle(26, {"bypass": "open", f"sv{k}": "travel"}), BOOST, previous=first).actions
+    assert steps(action) == steps(first.actions[0]) and action.under_way
+    assert not action.overdue_since and not any(step.done for step in action.procedure)
+
+
+def test_no_unit_is_loaded_while_its_bypass_may_be_open():
+    stopped = idle(0, {"bypass": "travel", "sv1": "open", "dv1": "open"})
+    first = checked(hall(), state(-5, "m1", LIFTED, THROUGH, recycle="closed"), forecast((0, LIFTED, THROUGH)))
+    found = steps(checked(hall(), stopped, forecast((0, LIFTED, THROUGH)), previous=first).actions[0])
+    assert found.index("move bypass closed") < found.index("move c1 run")
+
+
+@pytest.mark.parametrize("held", [False, True])
+def test_a_regulator_pauses_while_its_header_is_pressurised_unless_it_is_held(held):
+    station = edited(crossing(), "v_hp", opening_difference_max_bar=3)
+    inputs = state(0, "from_mp", LINES, FROM_MP, pcv="active"), forecast((0, LINES, FROM_MP), (60, LINES, FROM_HP))
+    hold = Directive(station="s", id="hold", issued_at=at(0), element="pcv", settings=["active"])
+    found = [steps(action) for action in plan(station, *inputs, directives=[hold] * held).to_do]
+    paused = ["move pcv closed", "wait v_hp", "move v_hp open", "move pcv active"]
+    assert [[step for step in some if "v_mp" not in step] for some in found] == [paused] * (not held)
+
+
+def test_a_valve_with_a_limit_is_looked_at_before_it_opens_even_if_little_is_expected_across_it():
+    lines = LINES | {"hp": 48.5}
+    demand = forecast((0, lines, FROM_HP), (60, lines, FROM_MP))
+    found = checked(crossing(opening_difference_max_bar=3), state(0, "from_hp", lines, FROM_HP, pcv="active"), demand)
+    assert steps(found.actions[0])[:2] == ["wait v_mp", "move v_mp open"]
+
+
+def test_a_line_that_stands_above_the_towns_rating_is_regulated_and_not_bypassed():
+    wished, high = LINES | {"mp": 46, "town": 46}, LINES | {"mp": 53, "town": 46}
+    stranded = state(0, {}, high | {"header": 46}, dict.fromkeys(FROM_MP, 0), pcv="active")
+    found = checked(crossing(("from_mp",)), stranded, forecast((0, wished, FROM_MP)))
+    assert "move v_mp open" in steps(found.to_do[0]) and not alarms(found, "no_safe_procedure")
+
+
+def test_gas_that_stands_behind_a_given_entry_may_read_above_it():
+    data = crossing().model_dump()
+    data["nodes"]["mp"]["boundary"] |= {"inflow_min": 0, "pressure": "given"}
+    data["nodes"]["stub"] = data["nodes"]["header"]
+    data["arcs"]["spur"] = pipe("mp", "stub")
+    standing = state(0, "from_hp", LINES | {"stub": 48.05}, FROM_HP, pcv="active")
+    standing.flows["spur"] = 0.0
+    assert checked(Station.parse(data), standing, forecast((0, LINES, FROM_HP))).status == "ok"

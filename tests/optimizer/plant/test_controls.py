@@ -191,7 +191,7 @@ def test_a_valve_takes_its_time_and_a_lineup_that_is_no_mode_is_reported_by_posi
     plant.lineup.command("tie", "closed")
     half, late, shut = (after(plant, minutes=minutes) for minutes in (5, 4, 1))
     assert 550 < half.flows["tie"] < 599 and 1 < late.flows["tie"] < 200 and shut.flows["tie"] == approx(0, abs=1e-3)
-    assert (half.operation_mode, half.elements["tie"], shut.elements["tie"]) == (None, None, "closed")
+    assert (half.operation_mode, half.elements["tie"], shut.elements["tie"]) == (None, "travel", "closed")
     plant.lineup.command("hall", "second")
     assert after(plant, minutes=15).operation_mode == "second"
     with pytest.raises(InputError, match="ajar"):

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from benchmarks.cases import Case
-from gastwin.demo.scenario import Scenario, invented_scenario
+from gastwin.demo.scenario import Scenario
 from optimizer.plant.start import Steady
 from schemas.forecast import Forecast
 from schemas.station import Station
@@ -154,9 +154,9 @@ def test_a_plant_starts_again_from_its_own_few_meters():
     assert after(again, 6).pressures == approx(state.pressures, abs=0.1)
 
 
-def abuse(station, seed, moves):
+def abuse(station, state, nominations, seed=1, moves=15):
     """Any element goes to any setting, with any setpoint."""
-    plant, random = invented_scenario(station, START, seed).plant(flow_error=0.05), np.random.default_rng(seed)
+    plant, random = Scenario(station, nominations, state).plant(flow_error=0.05), np.random.default_rng(seed)
     first, elements = plant.line_pack, station.switched_elements | station.regulators
     for _ in range(moves):
         if random.random() < 0.3:
@@ -173,9 +173,9 @@ def abuse(station, seed, moves):
 
 @pytest.mark.parametrize("kind", "BDG")
 def test_no_abuse_of_a_generated_station_makes_it_diverge(kind):
-    abuse(Case(kind, 1, generated=True).load()[0], 1, 15)
+    abuse(*Case(kind, 1, generated=True).load())
 
 
 @pytest.mark.parametrize("kind", ["582-1", "582-4"])
 def test_no_abuse_of_a_real_station_makes_it_diverge(reference, kind):
-    abuse(Case(kind, 1).load()[0], 1, 15)
+    abuse(*Case(kind, 1).load())
