@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from schemas.base import format_time
 from schemas.directive import Directive
-from schemas.errors import InputError, require_known
+from schemas.errors import InputError, quote, require_known
 from schemas.forecast import Forecast
 from schemas.rejection import Rejection
 from schemas.state import State
@@ -64,6 +64,11 @@ def validate_input(kind: InputKind, data: Any, stations: Mapping[str, Station], 
     if time.timestamp() > latest_time:
         raise InputError(f"{field}: {format_time(time)} is in the future; check the sender's clock and time zone")
     return document
+
+
+def about_directive(data: Any) -> str:
+    """The start of a refusal's reason. A directive's author knows it by its id, not by its offset."""
+    return f"directive {quote(data['id'])}: " if isinstance(data, dict) and "id" in data else ""
 
 
 def rejection(

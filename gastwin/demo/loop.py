@@ -57,9 +57,11 @@ def _await_plan(
             if message.key != state.station:
                 continue
             if message.topic == topics.rejected:
-                raise NoPlanError(
-                    f"the worker rejected a message: {Rejection.model_validate_json(message.value).reason}"
-                )
+                rejection = Rejection.model_validate_json(message.value)
+                # Directives come from other people, whose slips do not concern the plant.
+                if rejection.topic == topics.directives:
+                    continue
+                raise NoPlanError(f"the worker rejected a message: {rejection.reason}")
             plan = Recommendation.model_validate_json(message.value)
             if (plan.based_on.state_time, plan.based_on.forecast_issued_at) == (state.time, forecast.issued_at):
                 return plan

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 
 from schemas.base import format_time
 from schemas.directive import Directive
-from schemas.errors import InputError, quote
+from schemas.errors import InputError, quote, unknown
 from schemas.recommendation import Alarm, AlarmCode
 from streams.intake import MOST_MESSAGE_BYTES, decode_message
 from streams.service.ordering import is_read_again
@@ -79,13 +79,24 @@ class DirectiveBook:
             if new.time < known.time and is_read_again(new.source, known.source):
                 return "late"
             issued = format_time(Directive.parse(known.fields).issued_at)
-            raise InputError(f"issued_at: {quote(name)} has an issue of {issued}; to replace that, give a later time")
+            raise InputError(f"issued_at: it has an issue of {issued}; to replace that, give a later time")
         forgotten_until = self.forgotten_until if self.forgotten_until <= latest_time else 0
         if not known and new.time <= forgotten_until:
             raise InputError("issued_at: so old that its withdrawal may have been forgotten; issue it again")
         return replace(self, issues=self.issues | {name: new}, forgotten_until=forgotten_until)._bounded(
             plant_time, grows=new.stands(plant_time) and not (known and known.stands(plant_time))
         )
+
+    def idle_cause(self, new: Issue, plant_time: float) -> str | None:
+        """Why an issue changes nothing. It is kept all the same, since it may have overtaken an earlier one."""
+        name, known = new.fields["id"], self.issues.get(new.fields["id"])
+        if new.stands(plant_time) or (known and not known.fields.get("withdrawn")):
+            return None
+        if not new.fields.get("withdrawn"):
+            return "until: it has passed by the time of the newest state, so the directive never holds"
+        standing = [other for other, issue in self.issues.items() if issue.stands(plant_time)]
+        cause = "a withdrawal of it came before" if known else unknown("directive", name, standing)
+        return f"id: nothing is withdrawn: {cause}"
 
     def _bounded(self, plant_time: float, grows: bool) -> Self:
         issues, forgotten_until = dict(self.issues), self.forgotten_until

@@ -7,7 +7,7 @@ import faust
 from faust.types import Message
 
 from schemas.errors import InputError
-from streams.intake import decode_message
+from streams.intake import about_directive, decode_message
 from streams.metrics import Metrics
 from streams.service.directives import Issue
 from streams.service.faust_app import StationTable
@@ -67,27 +67,31 @@ class Keeper(Outbox):
         else:
             field = "time" if record.kind == "state" else "issued_at"
             reason = f"{field}: another {record.kind} with this time came first; give a correction a later time"
-            self.add(self._rejecter.reject(record.kind, reason, record.station, record.payload, record.source))
+            self._reject(record, reason)
 
     def _keep_directive(self, record: Record) -> None:
         if record.source is None:
             raise UnreadableRecordError("not an input")
         new, book = Issue.of(record), self._table.directives(record.station)
         state, latest = self._table.stored("state", record.station), latest_time(record.received_at, self._settings)
+        plant_time = state.time if state and state.time <= latest else 0
         try:
-            outcome = book.with_issue(new, state.time if state and state.time <= latest else 0, latest)
+            outcome = book.with_issue(new, plant_time, latest)
         except InputError as error:
-            self.add(self._rejecter.reject(record.kind, str(error), record.station, record.payload, record.source))
+            self._reject(record, about_directive(new.fields) + str(error))
             return
         if isinstance(outcome, str):
             self._metrics.messages.labels(record.kind, outcome).inc()
-            return
-        self._accept(record, outcome.record(record.station, record.received_at))
-        facts = {"station": record.station, "directive": new.fields}
-        if new.fields.get("withdrawn") and new.fields["id"] not in book.issues:
-            log.warning("unknown directive withdrawn", extra=facts)
+        elif cause := book.idle_cause(new, plant_time):
+            self.add(self._table.store(outcome.record(record.station, record.received_at)))
+            self._reject(record, about_directive(new.fields) + cause)
         else:
-            log.info("directive", extra=facts)
+            self._accept(record, outcome.record(record.station, record.received_at))
+            log.info("directive", extra={"station": record.station, "directive": new.fields})
+
+    def _reject(self, record: Record, reason: str) -> None:
+        assert record.source
+        self.add(self._rejecter.reject(record.kind, reason, record.station, record.payload, record.source))
 
     def _accept(self, record: Record, kept: Record) -> None:
         self.add(self._table.store(kept))

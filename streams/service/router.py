@@ -8,7 +8,7 @@ from faust.types import Message
 from schemas.errors import InputError
 from schemas.forecast import Forecast
 from schemas.state import State
-from streams.intake import Input, InputKind, decode_message, validate_input
+from streams.intake import Input, InputKind, about_directive, decode_message, validate_input
 from streams.metrics import Metrics
 from streams.service.backlog import Backlog
 from streams.service.faust_app import StationTable
@@ -61,7 +61,8 @@ class Router(Outbox):
         except InputError as error:
             named = data.get("station") if isinstance(data, dict) else None
             station = named if isinstance(named, str) and named in stations else None
-            self.add(self._rejecter.reject(kind, str(error), station, message.value, source))
+            reason = about_directive(data) * (kind == "directive") + str(error)
+            self.add(self._rejecter.reject(kind, reason, station, message.value, source))
         else:
             order, until = _period(document)
             record = Record(kind, document.station, order, now, message.value or b"", until, source)

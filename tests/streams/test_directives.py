@@ -2,14 +2,17 @@
 
 import json
 import random
+from contextlib import closing
+from datetime import timedelta
 
 import pytest
 
+from gastwin.demo.loop import kafka_loop
 from schemas.errors import InputError
 from streams.intake import MOST_MESSAGE_BYTES
 from streams.service.directives import MOST_ENDED, MOST_STANDING, DirectiveBook, Issue
 from streams.service.records import Record, Source
-from tests.support import small
+from tests.support import corridor, small
 from tests.support.cli import gastwin
 from tests.support.service import Site, metric, solvers, until
 
@@ -113,7 +116,7 @@ def test_each_directive_causes_a_plan_and_a_late_issue_revives_none(site):
     site.send("directives", directive(issued=2, withdrawn=True), partition=0)
     until(lambda: not site.plans()[-1]["directives"])
     late = site.send("directives", directive(issued=1, **VETO), partition=1)
-    assert "'wo-1' has an issue of 2026-01-15T06:02:00Z" in rejection(site, late)["reason"]
+    assert "directive 'wo-1': issued_at: it has an issue of 2026-01-15T06:02:00Z" in rejection(site, late)["reason"]
     site.send_state(3)
     assert not site.plan_for(3)["directives"]
     assert metric(site.worker, "gastwin_messages_total", input="directive", outcome="accepted") == before + 2
@@ -147,7 +150,7 @@ def test_one_that_a_changed_station_file_no_longer_fits_is_named_and_can_be_with
 
 def test_a_bad_one_is_rejected_with_its_field_and_a_misspelt_field_is_named(site):
     for value, words in (
-        (directive(station="bad", element="tei", settings=["closed"]), "did you mean 'tie'"),
+        (directive(station="bad", element="tei", settings=["closed"]), "directive 'wo-1': element: unknown"),
         (directive(station="bad", element="tie", settings=["active"]), "settings: unknown setting 'active'"),
         (directive(station="bad"), "names just one of"),
         (directive(station="nowhere", **VETO), "unknown station 'nowhere'"),
@@ -159,7 +162,16 @@ def test_a_bad_one_is_rejected_with_its_field_and_a_misspelt_field_is_named(site
     site.send_inputs(station="bad")
     (alarm,) = (alarm for alarm in listing(site, 0, "bad", "wo-1")["alarms"] if alarm["code"] == "field_ignored")
     assert "'untill' of directive 'wo-1'" in alarm["message"] and alarm["since"]
-    assert "later time" in rejection(site, site.send("directives", directive(station="bad", withdrawn=True)))["reason"]
+    for value, words in (
+        (directive(station="bad", withdrawn=True), "give a later time"),
+        (
+            directive("wo1", 1, "bad", withdrawn=True),
+            "nothing is withdrawn: unknown directive 'wo1'; did you mean 'wo-1'",
+        ),
+        (directive("wo1", 0, "bad", **VETO), "has an issue of"),
+        (directive("past", station="bad", until=-1, **VETO), "never holds"),
+    ):
+        assert words in rejection(site, site.send("directives", value))["reason"]
 
 
 def test_send_takes_a_list_beside_other_inputs_and_sends_nothing_if_one_is_wrong(site):
@@ -174,6 +186,16 @@ def test_send_takes_a_list_beside_other_inputs_and_sends_nothing_if_one_is_wrong
     assert "a, unit u1 stays off." in send(first, second | {"operation_modes": ["free_flow"]}).stdout
     site.send("forecasts", small.forecast_data() | {"station": "files"})
     assert listing(site, 0, "files", "a", "b")
+
+
+def test_a_refused_directive_does_not_stop_the_simulated_plant(site):
+    site.write_station(corridor.station_data())
+    until(lambda: any(line["station"] == "corridor" for line in site.worker.events("station loaded")))
+    loop = kafka_loop(corridor.scenario().plant(), site.settings, timedelta(minutes=1), site.worker.check_alive)
+    with closing(loop) as ticks:
+        next(ticks)
+        rejection(site, site.send("directives", directive(station="corridor")))
+        assert next(ticks).plan.steps
 
 
 @pytest.mark.kafka
