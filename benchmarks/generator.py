@@ -8,10 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from optimizer.clock import Clock
+from optimizer.lp.region import Region
+from optimizer.methods.horizon import Horizon
+from optimizer.problem.building import build_problem
 from optimizer.problem.grid import time_grid
 from optimizer.scenarios.duties import Duty, find_duty
 from optimizer.station.network import network_of
 from optimizer.station.snapshots import state_of
+from optimizer.station.solution import Choices, Solution
 from schemas.forecast import Forecast, Outage
 from schemas.state import State
 from schemas.station import Station
@@ -198,6 +203,36 @@ def generate_station(size: Size, seed: int, name: str = "generated") -> Station:
 
 def generate_scenario(station: Station, seed: int) -> tuple[State, Forecast]:
     """One to three duties over twelve hours, with a wandering demand and, in every third scenario, an outage."""
+    return _scenario(station, seed)[:2]
+
+
+def plant_a_plan(station: Station, seed: int) -> tuple[State, Forecast, float] | None:
+    """A forecast that one plan meets at every step, with line pack, and its cost. None if the duties make no plan."""
+    state, steady, choices = _scenario(station, seed)
+    forecast = steady.model_copy(update={"outages": []})
+    for is_last in (False, True):
+        problem = build_problem(station, state, forecast, 12)
+        network, horizon = problem.network, Horizon.of(problem, Clock(), elastic=False)
+        if not problem.allows(choices.modes) or not (trial := horizon.solve(Region.of(network, choices))):
+            return None
+        if is_last:
+            return state, forecast, trial.total
+        met = {
+            "pressures": (network.boundary_ids, trial.solution.pressure[:, network.boundary_nodes]),
+            "inflows": (network.group_ids, trial.solution.inflow @ network.group_members.T),
+        }
+        series = {
+            field: {
+                name: [getattr(steady, field)[name][0], *values]
+                for name, values in zip(names, rows.T.round(3).tolist(), strict=True)
+            }
+            for field, (names, rows) in met.items()
+        }
+        forecast = forecast.model_copy(update=series)
+    raise AssertionError
+
+
+def _scenario(station: Station, seed: int) -> tuple[State, Forecast, Choices]:
     network, random = (
         network_of(station),
         np.random.default_rng([seed, len(station.nodes), len(station.operation_modes)]),
@@ -235,4 +270,5 @@ def generate_scenario(station: Station, seed: int) -> tuple[State, Forecast]:
         inflows=dict(zip(network.group_ids, inflows.T.round(3).tolist(), strict=True)),
         outages=outages,
     )
-    return state_of(network, duties[0].solution.point(0), START), forecast
+    choices = Solution.join([duties[p].solution for p in phase[1:]]).choices
+    return state_of(network, duties[0].solution.point(0), START), forecast, choices

@@ -88,7 +88,8 @@ def _behaviour(problem: Problem, point: Point) -> Behaviour:
             least_flow[a] = flow[a]
         else:
             least_drop[a] = min(inlet[a] - outlet[a], 0)
-    return Behaviour(least_flow, least_drop, holds)
+    most_flow = np.where(network.working[arcs, settings], limits[:, FLOW_MAX], _NO_LIMIT)
+    return Behaviour(least_flow, most_flow, least_drop, holds)
 
 
 def _after_trip(problem: Problem) -> Behaviour:

@@ -63,7 +63,7 @@ class _StepByStep:
 
 
 class _OnPipelines:
-    """Customers take their gas, so the limits become bands that may be missed."""
+    """Customers take their gas, so the lower limits become bands. Controllers keep the upper ones."""
 
     def __init__(self, problem: Problem, solution: Solution, basis: Basis | None, stretch: slice, kept: Region) -> None:
         network, demand = problem.network, problem.demand
@@ -78,13 +78,11 @@ class _OnPipelines:
         part = network.parts(network.open_arcs(int(kept.modes[0]), setting_of(settings[-1])))
         counts = np.isin(part, part[network.cached(on_pipelines)]) & (np.arange(len(part)) < len(network.station.nodes))
         lowest = np.fmax(demand.pressures_min, np.where(counts, network.pressure_min, np.nan))
-        highest = np.fmin(demand.pressures_max, np.where(counts, network.pressure_max, np.nan))
-        self.demand = replace(demand, pressures_min=lowest, pressures_max=np.fmax(highest, lowest))
-        problem = replace(
-            problem,
-            pressure_min=np.ones(len(part)),
-            pressure_max=_ROOM * network.pressure_max,
+        self.demand = replace(
+            demand, pressures_min=np.where(lowest > demand.pressures_max, demand.pressures_max, lowest)
         )
+        highest = np.where(counts, problem.pressure_max, _ROOM * network.pressure_max)
+        problem = replace(problem, pressure_min=np.ones(len(part)), pressure_max=highest, demand=self.demand)
         region, self._solution = Region(modes, network.mode_directions[modes], settings), None
         horizon = Horizon.of(problem, Clock(), elastic=bool(basis and basis.layout.elastic))
         if basis:

@@ -31,6 +31,7 @@ _CAREFUL = {"simplex_scale_strategy": 2, "dual_simplex_cost_perturbation_multipl
 # Rarely, the simplex stalls just short of its tolerances. Another way there mostly gets through.
 _RETRIES = ((_PRIMAL, "off"), (_DUAL, "off"), (_DUAL, "on"))
 _MOST_ITERATIONS_PER_COLUMN = 5
+_DRIFT = 1e-5
 # HiGHS can also go round a singular basis without counting iterations. No sound solve takes nearly this long.
 _STALLED_S, _STALLED_S_PER_ROW = 0.5, 1e-3
 
@@ -119,6 +120,11 @@ class Program:
     def values(self) -> Array:
         """Per step and column, from the last solve."""
         return np.fromiter(self.highs.getSolution().col_value, float, self.costs.size).reshape(self.problem.steps, -1)
+
+    def has_drifted(self, values: Array) -> bool:
+        """After many updates of one factorisation, HiGHS can call values optimal that break a row."""
+        rows, columns = (self.matrix @ values.ravel()).reshape(len(values), -1), self.layout.columns
+        return bool(np.maximum(self.lower[:, columns:] - rows, rows - self.upper[:, columns:]).max(initial=0) > _DRIFT)
 
     def solution(self, choices: Choices, values: Array) -> Solution:
         layout = self.layout

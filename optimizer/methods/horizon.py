@@ -96,11 +96,15 @@ class Horizon:
         if near and near is not self._last:
             program.continue_from(near.basis)
         self._last = None
-        solved = program.solve(region, cutoff - fixed - (near.plane_error if near else 0))
-        if not solved.optimal:
-            self.outcome = solved.outcome
-            return None
-        values = program.values()
+        for _ in range(2):
+            solved = program.solve(region, cutoff - fixed - (near.plane_error if near else 0))
+            if not solved.optimal:
+                self.outcome = solved.outcome
+                return None
+            if not program.has_drifted(values := program.values()):
+                break
+            # Setting a basis factorises it afresh.
+            program.continue_from(program.basis())
         misfits = Misfits.of(problem.network, layout, region, values)
         solution = program.solution(misfits.nearest(region), values)
         gave_way = np.append(layout.pressure_excess, layout.rating_excess)

@@ -155,6 +155,13 @@ class Problem:
             demand_periods[first:] += 1
         return demand_periods
 
+    @cached_property
+    def imbalance_costs(self) -> Array:
+        """Per step, the stationary cost of flows that do not add up. Line pack may take it away."""
+        imbalance, price = np.abs(self.demand.inflows.sum(axis=1)), self.costs.prices[self.costs.is_flow].max(initial=0)
+        costs: Array = np.nan_to_num(imbalance) * price * self.hours
+        return costs
+
     def before(self, modes: Indices) -> Indices:
         return mode_before(self.initial.mode, modes)
 

@@ -26,10 +26,12 @@ _BAR_PER_FLOW = 0.01
 class Behaviour:
     """Per arc that has settings. It passes at least `least_flow`, and more while its drop is above `least_drop`.
 
-    A regulator throttles so that `holds`, a row over (inlet, outlet, flow, 1), is no more than zero.
+    A regulator throttles so that `holds`, a row over (inlet, outlet, flow, 1), is no more than zero. No controller
+    passes more than `most_flow`.
     """
 
     least_flow: Array
+    most_flow: Array
     least_drop: Array
     holds: Array
 
@@ -77,7 +79,7 @@ def coast(
 
 
 def _chosen_rows(unknowns: Unknowns, arcs: np.ndarray, behaviour: Behaviour, values: Array) -> Rows:
-    """Each arc obeys the rule that binds: min(flow − least, max(held quantity, least drop − drop)) = 0."""
+    """Each arc obeys the rule that binds: min(flow − least, max(held quantity, least drop − drop, flow − most)) = 0."""
     columns, ones = unknowns.ends[:3, arcs], np.ones(len(arcs))
     flow_rule = np.array([0 * ones, 0 * ones, ones, -behaviour.least_flow[arcs]]) * _BAR_PER_FLOW
     drop_rule = np.array([-ones, ones, _LEAST_RESISTANCE * ones, behaviour.least_drop[arcs]])
@@ -88,6 +90,8 @@ def _chosen_rows(unknowns: Unknowns, arcs: np.ndarray, behaviour: Behaviour, val
 
     holds = behaviour.holds[:, arcs]
     rule = np.where(value(holds) > value(drop_rule), holds, drop_rule)
+    limit_rule = np.array([0 * ones, 0 * ones, ones, -behaviour.most_flow[arcs]]) * _BAR_PER_FLOW
+    rule = np.where(value(limit_rule) > value(rule), limit_rule, rule)
     rule = np.where(value(flow_rule) < value(rule), flow_rule, rule)
     return Rows.dense(columns, rule[:3], rule[3])
 

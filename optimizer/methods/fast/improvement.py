@@ -13,6 +13,7 @@ from optimizer.methods.fast.corrections import Correction, learn_correction
 from optimizer.methods.fast.judge import Judge
 from optimizer.methods.fast.recombination import recombinations
 from optimizer.methods.fast.regulators import RegulatorSearch
+from optimizer.methods.fast.replacements import Replacements
 from optimizer.methods.fast.walk import DeadEndError
 from optimizer.methods.horizon import Trial
 from optimizer.station.network import Indices
@@ -21,13 +22,16 @@ from optimizer.station.network import Indices
 _LEAST_GAIN = 0.002
 # Rivals take turns by their floors, and by this share of what they cost above those.
 _DOUBT = 0.15
+# In the units of `Program.work`.
+_MOST_REPLACING = 1000.0
 
 
 class Improvement:
     def __init__(self, judge: Judge, first: Trial) -> None:
         self._judge, self._problem = judge, judge.problem
         self._regulators = RegulatorSearch(judge.horizon, judge.prices)
-        self._budget = Budget(lambda: judge.work + self._regulators.work, self._room)
+        self._replacements = Replacements(judge)
+        self._budget = Budget(self._work, self._room)
         self._leader = min(first, *judge.trials, key=lambda other: other.total)
         self._polished: set[tuple[bytes, bytes]] = set()
         self._walked: set[bytes] = set()
@@ -44,6 +48,37 @@ class Improvement:
             self._polish(self._hopeful_rivals())
             self._polish([self._leader])
         self._polish_rounded()
+        self._replace_phases()
+
+    def _replace_phases(self) -> None:
+        """Rivals are held against the best plan, which may cost far more than a leader whose directions are open."""
+        horizon, seen, end = self._judge.horizon, set[bytes](), self._work() + _MOST_REPLACING
+        while (best := horizon.best) and self._work() < end:
+            stretches = self._replacements.stretches(best)
+            others = (modes for stretch in stretches for modes in self._replacements.sequences(best, stretch))
+            for modes in itertools.chain([best.modes] if stretches else [], others):
+                if modes.tobytes() not in seen:
+                    seen.add(modes.tobytes())
+                    self._try_thoroughly(modes, best.total)
+                if self._work() >= end or (horizon.best and horizon.best.total < best.total - self._least_gain):
+                    break
+            else:
+                return
+
+    def _try_thoroughly(self, modes: Indices, cutoff: float) -> None:
+        with contextlib.suppress(DeadEndError, SolverFailedError):
+            if not (trial := self._judge.sequence(modes, None, thorough=True)):
+                return
+            self._budget.renew()
+            while self._floor(trial) < cutoff and (
+                better := self._regulators.improved(trial, self._least_gain, self._budget.lasts)
+            ):
+                trial = better
+            if trial.total < cutoff:
+                self._judge.horizon.decide_directions(trial, cutoff)
+
+    def _work(self) -> float:
+        return self._judge.work + self._regulators.work + self._replacements.work
 
     def _polish_rounded(self) -> None:
         """Where deciding the flow directions cost much, other settings may suit those directions better."""

@@ -59,6 +59,8 @@ class Judge:
         """
         steps = np.arange(len(modes))
         expected = None if published else self.prices.of(modes)
+        if thorough and expected is not None:
+            expected = np.maximum(expected - self.problem.imbalance_costs, 0)
         for every_step in (False, True)[thorough:]:
             walk = self._walker.walk(modes, expected, held, every_step)
             if published:

@@ -102,7 +102,7 @@ class Selection:
     def _settle(self, path: Indices, phase: slice, allowance: float) -> int:
         """Price modes for one phase, the most promising first, until one is settled or all cost too much more."""
         prices, mode = self._prices, int(path[phase.start])
-        fixed = self._phase_switching(path, phase)
+        fixed = self.phase_switching(path, phase)
         if self._correction:
             fixed += self._correction.staying[phase.start + 1 : phase.stop].sum(axis=0)
         scores = fixed + self._costs(phase, slice(None)).sum(axis=0)
@@ -118,7 +118,7 @@ class Selection:
                 break
         return mode
 
-    def _phase_switching(self, path: Indices, phase: slice) -> Array:
+    def phase_switching(self, path: Indices, phase: slice) -> Array:
         """Per mode, the cost of switching into and out of it for this phase: infinite where there is no time to."""
         problem, network, timing = self._problem, self._problem.network, self._problem.timing
         switching, everything = problem.costs.switching, np.arange(len(network.mode_ids))

@@ -51,22 +51,32 @@ class _Visit:
 
 class Walker:
     def __init__(self, problem: Problem, clock: Clock, *, elastic: bool) -> None:
-        self._problem = problem
-        self._solver = StepSolver(
-            problem.one_step(float(np.median(problem.hours))), clock, storage=True, moves=True, elastic=elastic
-        )
+        self._problem, self._clock, self._elastic = problem, clock, elastic
+        self._solvers: dict[float, StepSolver] = {}
+        self._usual_hours = self._hours = float(np.median(problem.hours))
         # Rival sequences share their first steps, and with them every solve up to where they part.
         self._visits: dict[bytes, _Visit | None] = {}
         self._followers: dict[bytes, tuple[Point, StepBasis] | None] = {}
 
     @property
     def work(self) -> float:
-        return self._solver.program.work
+        return sum(solver.program.work for solver in self._solvers.values())
+
+    @property
+    def _solver(self) -> StepSolver:
+        """For a step of the length that is in hand."""
+        if self._hours not in self._solvers:
+            step = self._problem.one_step(self._hours)
+            self._solvers[self._hours] = StepSolver(step, self._clock, storage=True, moves=True, elastic=self._elastic)
+        return self._solvers[self._hours]
 
     def walk(self, modes: Indices, expected: Array | None, held: Indices | None = None, thorough: bool = False) -> Walk:
-        """Settings follow `held`, or stay, while the slack is near `expected`. With None, they always follow."""
-        problem, program = self._problem, self._solver.program
-        every_step = thorough or problem.steps * program.layout.rows > _FEW_ROWS
+        """Settings follow `held`, or stay, while the slack is near `expected`. With None, they always follow.
+
+        A `thorough` walk chooses anew at every step, and stores gas for that step's own length.
+        """
+        problem, self._hours = self._problem, self._usual_hours
+        every_step = thorough or problem.steps * self._solver.program.layout.rows > _FEW_ROWS
         region = Region.allowed(problem, modes)
         starts = run_starts(modes, problem.demand_periods, problem.held, *([] if held is None else [held]))
         # The last step of a phase is visited too, as it sets the pressure of the gas that the switch shuts in.
@@ -81,6 +91,8 @@ class Walker:
                     point = following[0]
                     bases.append(following[1])
                     continue
+                if thorough:
+                    self._hours = max(round(float(problem.storage_hours[step]) * 12), 1) / 12
                 free = Region.allowed(problem, modes[step : step + 1], step)
                 hours = min(problem.hours[step:stop].sum(), _LOOK_AHEAD_HOURS)
                 rate = None if expected is None else expected[step] / problem.hours[step]
@@ -110,7 +122,7 @@ class Walker:
         """The wanted settings, unless others save more over these hours than changing to them costs."""
 
         def visit(allowed: Indices) -> _Visit | None:
-            if (key := _key(step, before, free.modes, allowed, wanted)) not in self._visits:
+            if (key := _key(step, before, free.modes, allowed, wanted, np.array(self._hours))) not in self._visits:
                 self._visits[key] = self._visit(step, before, replace(free, settings=allowed[None]), wanted)
             return self._visits[key]
 

@@ -18,6 +18,8 @@ from optimizer.problem.holds import ANY_SETTING
 
 # A gain below this share of the cost, or of a mode change, is not looked for.
 _LEAST_GAIN = 0.005
+# As a share of a mode change, a loss that counts as none.
+_TIE = 1e-3
 # In the units of `Program.work`: a fixed part, and a multiple of what the first plan took.
 _MOST_WORK, _MOST_WORK_PER_FIRST = 3000.0, 15
 # How long before a miss a remedy is first tried.
@@ -39,18 +41,32 @@ class Search:
         """The leader's choices in its linear model, with flows free to move as they are in the proposals."""
 
     def run(self, least_saving: float = 0.0) -> None:
-        change = self._problem.costs.switching.change
+        change, first = self._problem.costs.switching.change, self.leader
         while self._work + self._ranking.work < self._most_work:
-            horizon, trial = self.leader.horizon, self.leader.trial
+            trial = self.leader.trial
             self._least_gain = max(_LEAST_GAIN * max(trial.total - trial.excess.sum(), change), least_saving / 2, 0.1)
             if trial.total <= self._least_gain:
                 return
-            horizon.program.keep_flows_near(trial.solution, np.array(math.inf))
-            region = self._region(trial.modes, trial.region.settings)
-            self._tried.add(_key(region))
-            self._base = horizon.solve(region, near=trial) or trial
+            self._rebase()
             if not any(map(self._overtakes, filter(None, self._hopefuls()))):
-                return
+                break
+        if self.leader is not first:
+            self._put_off()
+
+    def _rebase(self) -> None:
+        horizon, trial = self.leader.horizon, self.leader.trial
+        horizon.program.keep_flows_near(trial.solution, np.array(math.inf))
+        region = self._region(trial.modes, trial.region.settings)
+        self._tried.add(_key(region))
+        self._base = horizon.solve(region, near=trial) or trial
+
+    def _put_off(self) -> None:
+        """A remedy is first tried hours ahead. Where that gains nothing, nobody should be asked to act so early."""
+        self._least_gain = -_TIE * self._problem.costs.switching.change
+        self._tried.clear()
+        for step in reversed(self._switches()):
+            self._rebase()
+            any(map(self._overtakes, self._moved([step], 1)))
 
     def _hopefuls(self) -> Iterator[Trial | None]:
         """Proposals that cost less than the leader in its linear model."""
@@ -98,21 +114,22 @@ class Search:
 
     def _shifts(self) -> Iterator[Trial | None]:
         """A switch, or both switches of a phase, come sooner or later, and further while that helps."""
-        switches = [phase.start for phase in self._phases() if phase.start or self._switches_at_once()]
+        switches = self._switches()
         for moving in [*([step] for step in switches), *map(list, pairwise(switches))]:
             for way in (1, -1):
-                found: list[Trial] = []
-                distance, stride = 0, 1
-                while stride:
-                    better = self._screen(
-                        self._shifted(moving, way * (distance + stride)), found[-1] if found else None
-                    )
-                    found += filter(None, [better])
-                    distance, stride = (distance + stride, 2 * stride) if better else (distance, int(stride > 1))
-                # The linear model is least true furthest away, so the nearest gain is the fallback.
-                yield from [found[-1], found[0]][: len(found)] if found else [None]
+                yield from (found := self._moved(moving, way)) or [None]
                 if found:
                     break
+
+    def _moved(self, switches: list[int], way: int) -> list[Trial]:
+        """The furthest gain, and then the nearest, as the linear model is least true furthest away."""
+        found: list[Trial] = []
+        distance, stride = 0, 1
+        while stride:
+            better = self._screen(self._shifted(switches, way * (distance + stride)), found[-1] if found else None)
+            found += filter(None, [better])
+            distance, stride = (distance + stride, 2 * stride) if better else (distance, int(stride > 1))
+        return [found[-1], found[0]][: len(found)] if found else []
 
     def _replacements(self) -> Iterator[Trial | None]:
         """A phase that uses energy gets a line-up that may use less."""
@@ -151,8 +168,9 @@ class Search:
         firsts = np.flatnonzero(run_starts(region.modes, region.settings[:, :regulators])[: self._shown]).tolist()
         return [slice(*ends) for ends in zip(firsts, [*firsts[1:], self._shown], strict=True)]
 
-    def _switches_at_once(self) -> bool:
-        return bool(self._base.modes[0] != self._problem.initial.mode or self._base.costs["regulator_mode_changes"][0])
+    def _switches(self) -> list[int]:
+        at_once = self._base.modes[0] != self._problem.initial.mode or self._base.costs["regulator_mode_changes"][0]
+        return [phase.start for phase in self._phases() if phase.start or at_once]
 
     def _region(self, modes: np.ndarray, settings: np.ndarray) -> Region:
         """The steps beyond the horizon keep its last line-up."""
