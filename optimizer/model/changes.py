@@ -4,6 +4,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pyomo.core as pyo
 
 from optimizer.model.elements import Rows
 from optimizer.model.variables import SIDES, Block, Scope, operating_point
@@ -18,6 +19,16 @@ def _tracks(change: Any, now: Any, before: Any) -> Rows:
 def constraint_mode_change(step: Block, before: Block, scope: Scope) -> Rows:
     for m in scope.modes:
         yield from _tracks(step.mode_change, step.mode[m], before.mode[m])
+
+
+def constraint_mode_entries(step: Block, before: Block, scope: Scope) -> Rows:
+    """Without these, a relaxation moves among many modes for the price of its largest move alone."""
+    step.entered = pyo.Var(scope.modes, bounds=(0, 1))
+    for m in scope.modes:
+        yield step.entered[m] >= step.mode[m] - before.mode[m]
+        yield step.entered[m] <= step.mode[m]
+        yield step.entered[m] <= 1 - before.mode[m]
+    yield step.mode_change == pyo.quicksum(step.entered.values())
 
 
 def constraint_unit_start(step: Block, before: Block, _: Scope) -> Rows:

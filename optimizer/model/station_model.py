@@ -70,8 +70,20 @@ class Answer:
 
 
 class StationModel:
-    def __init__(self, problem: Problem, modes: Iterable[int], *, steps: int, transient: bool, clock: Clock) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        modes: Iterable[int],
+        *,
+        steps: int,
+        transient: bool,
+        clock: Clock,
+        most_cost: float | None = None,
+    ) -> None:
+        """Only the full model is given the `most_cost` of a plan, which may be infinite. It gets tighter rows."""
         self._scope = scope = Scope(problem, sorted({int(mode) for mode in modes}), transient)
+        constraints = CONSTRAINTS + (TRANSIENT_CONSTRAINTS if transient else ())
+        constraints += () if most_cost is None else (changes.constraint_mode_entries,)
         self._model = model = pyo.ConcreteModel()
         model.step = pyo.Block(range(steps + 1))
         self._start, *self._steps = model.step.values()
@@ -86,7 +98,9 @@ class StationModel:
             variables.variable_costs(step, scope)
             variables.parameter_demand(step, scope)
             variables.expression_gas(step, scope)
-            for constraint in CONSTRAINTS + (TRANSIENT_CONSTRAINTS if transient else ()):
+            if most_cost is not None:
+                variables.limit_to_cost(step, scope, most_cost)
+            for constraint in constraints:
                 rows = pyo.ConstraintList()
                 step.add_component(constraint.__name__, rows)
                 for row in constraint(step, before, scope):
@@ -129,12 +143,18 @@ class StationModel:
         self._solver.update_variables([v for v in self._changed if id(v) in self._solver._vars])
         self._changed.clear()
 
-    def suggest(self, modes: Sequence[int]) -> None:
-        """Offer a mode sequence, which the solver tries to complete before it searches."""
-        for step, mode in zip(self._steps, modes, strict=True):
-            for m, variable in step.mode.items():
+    def suggest(self, choices: Choices) -> None:
+        """Offer a plan's choices, which the solver completes before it searches."""
+        network = self._scope.network
+        for t, step in enumerate(self._steps):
+            settings = network.settings_of(int(choices.modes[t]), choices.settings[t])
+            for variable, chosen in (
+                *((variable, m == choices.modes[t]) for m, variable in step.mode.items()),
+                *((variable, d == choices.directions[t]) for d, variable in step.direction.items()),
+                *((variable, s == settings[a]) for (a, s), variable in step.setting.items()),
+            ):
                 if not variable.fixed:
-                    variable.set_value(int(m == mode))
+                    variable.set_value(int(chosen))
         self._solver.config.warmstart_discrete_vars = True
 
     def solve(self, clock: Clock, gap: float, most_seconds: float = math.inf) -> Answer | None:

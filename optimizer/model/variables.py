@@ -88,6 +88,18 @@ def variable_costs(step: Block, scope: Scope) -> None:
         step.move = pyo.Var(costs.moves.arcs.tolist(), range(3), domain=pyo.NonNegativeReals)
 
 
+def limit_to_cost(step: Block, scope: Scope, most: float) -> None:
+    """No one miss can cost more than the whole plan. Narrow bounds make the rows that a setting switches off tight."""
+    costs, t = scope.problem.costs, scope.step
+    rooms = most / np.maximum(costs.prices * scope.problem.hours[t], 1e-12) if most < np.inf else ()
+    quantities = [(target.quantities.field, some) for target in costs.targets for some in target.quantities.members]
+    variables = {"pressure": step.pressure, "flow_in": step.flow, "inflow": step.inflow}
+    for (field, members), low, high, room in zip(quantities, costs.low[t], costs.high[t], rooms, strict=False):
+        if len(members) == 1:
+            variable = variables[field][members[0]]
+            variable.bounds = max(variable.lb, float(low - room)), min(variable.ub, float(high + room))
+
+
 def parameter_demand(step: Block, scope: Scope) -> None:
     """Mutable, so that one model serves every position of a rolling window."""
     costs = scope.problem.costs
