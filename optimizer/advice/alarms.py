@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from optimizer.advice.misses import Misses
-from optimizer.advice.wording import clock_time
+from optimizer.advice.wording import clock_time, named
 from optimizer.methods.phases import runs
 from optimizer.problem.problem import Problem
 from optimizer.problem.transitions import transition_span
@@ -14,6 +14,7 @@ from optimizer.station.excess import excesses
 from optimizer.station.solution import Solution
 from optimizer.station.tolerances import NOISE_SIGMAS, allowed_flow_gap
 from schemas.base import format_time
+from schemas.directive import Directive
 from schemas.forecast import Forecast
 from schemas.gas import Array
 from schemas.recommendation import Alarm, AlarmCode
@@ -21,6 +22,7 @@ from schemas.state import State
 from schemas.station import Station
 
 _NOTICEABLE_EXCESS_BAR = 2e-5
+_MOST_NAMED = 3
 
 
 def forecast_alarms(forecast: Forecast, now: datetime, horizon_end: datetime) -> Iterator[Alarm]:
@@ -113,10 +115,11 @@ def demand_alarms(problem: Problem, solution: Solution) -> Iterator[Alarm]:
     for column in np.flatnonzero((severity > 1).any(axis=0)).tolist():
         for run in runs(severity[:, column] > 1):
             worst = run.start + int(np.abs(misses.amounts[run, column]).argmax())
+            message = f"Demand is not met {period(problem, run)}: at worst, {misses.describe(worst, column)}."
             yield Alarm(
                 code=AlarmCode.UNMET_PRESSURE if misses.is_pressure(column) else AlarmCode.UNMET_FLOW,
                 severity="warning",
-                message=f"Demand is not met {period(problem, run)}: at worst, {misses.describe(worst, column)}.",
+                message=message + _under_directives(problem, run),
                 time=problem.times[run.start],
                 until=problem.times[run.stop - 1],
                 element=misses.element(column),
@@ -124,13 +127,22 @@ def demand_alarms(problem: Problem, solution: Solution) -> Iterator[Alarm]:
             )
 
 
+def _under_directives(problem: Problem, run: slice) -> str:
+    causes = (hold.cause for hold in problem.holds if hold.steps(problem.timing.seconds)[run].any())
+    names = list(dict.fromkeys(named(cause) for cause in causes if isinstance(cause, Directive)))
+    more = f", and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+    return f" The plan is then bound by {' and '.join(names[:_MOST_NAMED])}{more}." if names else ""
+
+
 def imbalance_alarms(problem: Problem) -> Iterator[Alarm]:
     imbalance, leaving = problem.demand.imbalance, np.nansum(problem.demand.inflows.clip(max=0), axis=1)
     if len(steps := np.flatnonzero(np.abs(imbalance) > allowed_flow_gap(problem.network, leaving))):
-        worst = float(imbalance[np.abs(imbalance).argmax()])
+        worst, unit = float(imbalance[np.abs(imbalance).argmax()]), "× 1000 m³/h"
+        extremes = {"more": imbalance[steps].max(), "less": -imbalance[steps].min()}
+        amounts = " or ".join(f"{amount:.0f} {unit} {word}" for word, amount in extremes.items() if amount > 0)
         message = (
             f"The nominations do not balance {period(problem, slice(steps[0], steps[-1] + 1))}: at worst, "
-            f"{abs(worst):.0f} × 1000 m³/h {'more' if worst > 0 else 'less'} enters than leaves. "
+            f"{amounts} enters than leaves. "
             "The station has no pipeline to store gas, so the plan serves the exits and the entries follow."
         )
         first, last = problem.times[steps[0]], problem.times[steps[-1]]

@@ -48,8 +48,13 @@ class Reasons:
             return known
         outage = self._forcing(step, source, self._before(step).settings, of_modes=True)
         if not (problem.available[step, source] and self._may_stay(step)):
-            return outage or Reason(kind="limits", message=f"{name} needs an element that does not answer.")
-        region = Region.allowed(problem, np.array([source]), step)
+            if outage:
+                return outage
+            if not problem.network.mode_usable[source]:
+                return Reason(kind="limits", message=f"{name} needs an element that does not answer.")
+            if not problem.available[step, source]:
+                return self._preparation(step)
+        region = Region.open(problem.network, np.array([source]))
         stop = next(iter(np.flatnonzero(~problem.available[step:, source]) + step), problem.steps)
         course = self._staying.course(stretch := slice(step, int(stop)), region)
         phase = slice(step, min(stretch.stop, self._next_switch(step)))
@@ -101,17 +106,20 @@ class Reasons:
         return bool((bits_of(self._before(step).settings) & self._problem.held[step]).all())
 
     def _forcing(self, step: int, mode: int, settings: Indices, *, of_modes: bool) -> Reason | None:
-        """The first thing from this step on that rules the line-up out: a unit's absence, or a directive."""
+        """What first rules the line-up out, and not the plan's: an absence, or a directive."""
         problem, found = self._problem, list[tuple[float, Reason]]()
         now, end = problem.timing.seconds[step], (problem.times[-1 - problem.tail] - problem.now).total_seconds()
+        choices, units = self._solution.choices, problem.network.mode_units
         for absence in problem.absences if of_modes else ():
-            if absence.end > now and problem.network.mode_units[mode, absence.unit]:
+            if absence.end > now and units[mode, absence.unit] > units[choices.modes[step], absence.unit]:
                 found.append((absence.start, self._absent(absence)))
-        chosen = self._solution.choices.settings[step]
         for hold in problem.holds:
-            frees = ~(hold.settings >> settings) & hold.settings >> chosen & 1
-            against = frees.any() or (of_modes and not hold.modes[mode])
-            if isinstance(directive := hold.cause, Directive) and against and hold.end > now and hold.start <= end:
+            frees = ~(hold.settings >> settings) & hold.settings >> choices.settings[step] & 1
+            helps = frees.any() or (of_modes and hold.modes[choices.modes[step]] > hold.modes[mode])
+            kept = hold.steps(problem.timing.seconds) & ~hold.broken(
+                problem.timing.seconds, choices.modes, choices.settings
+            )
+            if isinstance(directive := hold.cause, Directive) and helps and kept[step:].any() and hold.start <= end:
                 found.append((hold.start, self._directed(directive)))
         return min(found, key=lambda pair: max(pair[0], now))[1] if found else None
 
@@ -189,6 +197,7 @@ class Reasons:
         short = misses.amounts[0] * misses.wanted[0] < 0
         column = int(np.where((worse > 1) & short, worse + worse.max(), worse).argmax())
         message = f"{staying} would leave {misses.describe(0, column)}, from {self._clock(time)}."
+        message += " That is beyond the horizon." * (step >= self._problem.steps - self._problem.tail)
         amount = round(float(misses.amounts[0, column]), 3)
         if self._problem.rules.pipelines and misses.is_pressure(column):
             later = filter(None, (self._worse(course, t) for t in range(step, stretch.stop)))

@@ -1,5 +1,6 @@
 """What every method takes and returns."""
 
+import math
 from dataclasses import dataclass
 
 from optimizer.lp.basis import Basis
@@ -19,6 +20,8 @@ class WarmStart:
     """Where only noise has changed since the last search, the plan stands as long as it costs less than this."""
     trajectory: Solution | None = None
     """Its pressures and flows, for linearising pipelines."""
+    tested_below: float = -math.inf
+    """Where only the grid has moved on since then, a shorter search will do as long as it costs less than this."""
 
     def still_stands(self, cost: float) -> bool:
         return cost < self.settled_below

@@ -22,14 +22,14 @@ from schemas.forecast import Forecast
 from schemas.recommendation import Recommendation
 
 _HOUR_S, _SOON = 3600, timedelta(hours=2)
-# On pipelines, this share of a mode change may pay for making one sooner.
+# This share of a mode change may pay for making one sooner.
 _RISE = 0.25
 
 
 def search_key(
     problem: Problem, forecast: Forecast, holds: Sequence[Hold], previous: Recommendation | None, options: PlanOptions
 ) -> str:
-    """Changes with everything that calls for a new search, however small: the grid moving on is one such thing."""
+    """Changes with everything that calls for a new search, however small. Its last part is the grid's end."""
     end = problem.times[-1].timestamp()
     # On pipelines a search is slow, and a switch that is hours away need not be placed anew with every step.
     if problem.rules.pipelines and not (previous and any(a.start_time < problem.now + _SOON for a in previous.actions)):
@@ -37,30 +37,28 @@ def search_key(
     causes = [*(absence.cause for absence in problem.absences), *(hold.cause for hold in holds)]
     facts = (
         problem.network.station.fingerprint,
-        end,
         (options.horizon, options.method, options.physics),
         forecast.prices.model_dump_json(),
         sorted(cause.model_dump_json() for cause in causes if not isinstance(cause, Wait)),
         sorted((cause.unit, cause.over) for cause in causes if isinstance(cause, Wait) and cause.over > problem.now),
     )
-    return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
+    return f"{hashlib.sha256(repr(facts).encode()).hexdigest()[:16]}-{end:.0f}"
 
 
 def warm_start(problem: Problem, previous: Recommendation | None, key: str, options: PlanOptions) -> WarmStart | None:
     if previous is None or previous.objective is None or (choices := shifted_choices(problem, previous)) is None:
         return None
     costs = problem.costs
-    cost, settled_below = (previous.solver.search_cost or previous.objective.total) / costs.unit, -math.inf
-    if previous.solver.search_key == key and not previous.solver.timed_out and _only_noise_changed(problem, previous):
+    cost = (previous.solver.search_cost or previous.objective.total) / costs.unit
+    old_key, settled_below, tested_below = previous.solver.search_key or "", -math.inf, -math.inf
+    same_facts = old_key.partition("-")[0] == key.partition("-")[0]
+    if same_facts and not previous.solver.timed_out and _only_noise_changed(problem, previous):
+        tested_below = cost * (1 + options.margin) + costs.switching.change * _RISE
         # Noise on trapped gas moves the cost too. A rise that could pay for a switch is more than that.
-        settled_below = cost * (1 + options.margin) + costs.switching.change * (_RISE if problem.rules.pipelines else 1)
-    return WarmStart(
-        choices,
-        options.margin,
-        options.least_saving / costs.unit,
-        settled_below,
-        _shifted_values(problem, previous, choices),
-    )
+        if old_key == key:
+            settled_below = tested_below + costs.switching.change * (0 if problem.rules.pipelines else 1 - _RISE)
+    least_saving, values = options.least_saving / costs.unit, _shifted_values(problem, previous, choices)
+    return WarmStart(choices, options.margin, least_saving, settled_below, values, tested_below)
 
 
 def _only_noise_changed(problem: Problem, previous: Recommendation) -> bool:

@@ -16,8 +16,8 @@ from schemas.gas import Array
 
 ANY_SETTING = -1
 
-# What it counts to break one for a step. To move what is locked out is worse than not to move what should be.
-_MARGIN, _MINIMUM_RUN, _TO_REACH, _TO_KEEP = 1e5, 1e7, 1e9, 1e11
+# What it counts to break one for a step. A lock-out is a fact, and a wish is for a mode or for a unit to run.
+_MARGIN, _MINIMUM_RUN, _WISH, _LOCK_OUT, _LOCKED_NOW = 1e5, 1e7, 1e9, 1e11, 1e13
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +30,13 @@ class Hold:
     """In seconds from now, as is the end."""
     end: float
     weight: float
+    is_obeyed: bool = False
+    """A directive that the plant obeys as it is reported."""
 
     @property
     def is_margin(self) -> bool:
         """It only keeps the switches out of a directive's period."""
         return self.weight == _MARGIN
-
-    @property
-    def is_obeyed(self) -> bool:
-        """By the plant as it is reported."""
-        return self.weight >= _TO_KEEP
 
     def steps(self, seconds: Array) -> Mask:
         return steps_within(seconds, self.start, self.end)
@@ -54,16 +51,18 @@ class Hold:
 def holds_for(
     network: Network, directives: Iterable[Directive], history: History, mode: int, reported: Mapping[str, str]
 ) -> list[Hold]:
-    """The firmest first. Of two directives that are otherwise alike, the later counts more."""
+    """The firmest first. Of two directives that are otherwise alike, the earlier counts more."""
     holds, now, free = list[Hold](), history.now, np.full(len(network.free_arcs), ANY_SETTING)
     for rank, directive in enumerate(sorted(directives, key=lambda directive: directive.issued_at)):
         modes, settings = _allowed(network, directive)
         start, end = _seconds(directive.from_time, now, -math.inf), _seconds(directive.until, now, math.inf)
-        weight = _TO_REACH if contradiction(directive, network.mode_ids[mode], reported, history) else _TO_KEEP
-        holds.append(hold := Hold(directive, modes, settings, start, end, weight * (2 - 1 / (1 + rank))))
+        obeyed = not contradiction(directive, network.mode_ids[mode], reported, history)
+        locks = directive.settings is not None or directive.running is False
+        weight = _WISH if not locks else _LOCKED_NOW if obeyed and start <= 0 else _LOCK_OUT
+        holds.append(hold := Hold(directive, modes, settings, start, end, weight * (1 + 1 / (1 + rank)), obeyed))
         before, after = _margins(network, directive)
         if (before and start > 0) or (after and end < math.inf):
-            holds.append(replace(hold, start=start - before, end=end + after, weight=_MARGIN))
+            holds.append(replace(hold, start=start - before, end=end + after, weight=_MARGIN, is_obeyed=False))
     for wait in history.before_unloading():
         runs = network.mode_units[:, network.unit_index[wait.unit]]
         holds.append(Hold(wait, runs, free, -math.inf, _seconds(wait.first_switch, now, 0), _MINIMUM_RUN))

@@ -75,6 +75,17 @@ def test_of_two_that_conflict_the_one_that_moves_nothing_is_kept():
     assert alarms(found, "directive_conflict")
 
 
+@pytest.mark.parametrize("mode", ["free_flow", "first"])
+def test_a_hold_comes_before_a_veto_wherever_the_plant_stands(mode):
+    veto = directive("veto", forbidden_modes=["free_flow"], start=120)
+    hold = directive("hold", element="tie", settings=["open"], start=240, until=360, issued=-1)
+    found = planned(veto, hold, state=small.state(mode=mode))
+    assert {step.operation_mode for step in during(found, 240, 360)} == {"free_flow"}
+    assert {alarm.directive for alarm in alarms(found, "directive_conflict")} == {"veto"}
+    assert all(action.to_mode == "free_flow" for action in found.actions if action.reason.directive == "hold")
+    assert all("directive hold (tie stays open)" in alarm.message for alarm in alarms(found, "unmet_pressure"))
+
+
 def test_a_conflict_beyond_the_horizon_is_told_now():
     pair = (directive(f"d{running}", start=5000, unit="u1", running=running) for running in (True, False))
     assert len(alarms(planned(*pair), "directive_conflict")) == 1

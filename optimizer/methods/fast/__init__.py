@@ -36,17 +36,23 @@ def _solve(problem: Problem, warm: WarmStart | None, clock: Clock, *, elastic: b
             published = judge.resume(warm.choices)
         if published and warm.still_stands(published.total):
             return Result(published.solution, warm_started=True, basis=published.basis, elastic=elastic, unchanged=True)
+    least_saving = warm.required_saving(published.total) if warm and published else 0.0
+    tested = published if warm and published and published.total < warm.tested_below else None
     try:
-        trial = first.find(warm.choices if warm else None, clock.limit_s * _SELECTION_SHARE)
+        trial = first.find(warm.choices if warm else None, clock.limit_s * _SELECTION_SHARE, tested)
     except (InfeasibleError, SolverFailedError):
         if published is None:
             raise
         trial = published
     with clock.stage("improve"), clock.limited_to(clock.limit_s * _SEARCH_SHARE), contextlib.suppress(OutOfTimeError):
-        Improvement(judge, trial).run()
+        improvement = Improvement(judge, trial, least_saving)
+        if tested and tested.total - trial.total <= least_saving:
+            improvement.touch_up()
+        else:
+            improvement.run()
     best = judge.horizon.best
     assert best
-    if warm and published and published.total - best.total <= warm.required_saving(published.total):
+    if published and published.total - best.total <= least_saving:
         best = published
     return Result(
         best.solution,

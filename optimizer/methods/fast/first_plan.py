@@ -26,14 +26,21 @@ class FirstPlan:
         self.passed_over = False
         """Modes were given up because the solver failed on them."""
 
-    def find(self, published: Choices | None, select_until_s: float) -> Trial:
-        """The stationary optimum, or the best after it that has a transient solution. It is finished even if late."""
+    def find(self, published: Choices | None, select_until_s: float, tested: Trial | None = None) -> Trial:
+        """The stationary optimum, or the best after it that has a transient solution. It is finished even if late.
+
+        A `tested` plan is returned if no other modes can do better.
+        """
         problem, held = self._problem, bits_of(published.settings) if published else None
+        if tested and tested.total < problem.costs.switching.change:
+            return tested
         if trial := self._calm_plan(held):
             return trial
         for _ in range(_MOST_DEAD_ENDS):
             if (modes := self._select(published, select_until_s)) is None:
                 break
+            if tested and (modes == tested.modes).all():
+                return tested
             with self._clock.stage("smooth"), self._clock.limited_to(math.inf):
                 try:
                     if (trial := self._judge.sequence(modes, held)) and self._judge.horizon.decide_directions(trial):

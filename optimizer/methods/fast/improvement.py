@@ -27,8 +27,9 @@ _MOST_REPLACING = 1000.0
 
 
 class Improvement:
-    def __init__(self, judge: Judge, first: Trial) -> None:
-        self._judge, self._problem = judge, judge.problem
+    def __init__(self, judge: Judge, first: Trial, least_saving: float = 0.0) -> None:
+        """`least_saving` is what another plan must save to replace the published one."""
+        self._judge, self._problem, self._least_saving = judge, judge.problem, least_saving
         self._regulators = RegulatorSearch(judge.horizon, judge.prices)
         self._replacements = Replacements(judge)
         self._budget = Budget(self._work, self._room)
@@ -49,6 +50,11 @@ class Improvement:
             self._polish([self._leader])
         self._polish_rounded()
         self._replace_phases()
+
+    def touch_up(self) -> None:
+        """For a plan that has been through all that before: only its regulators, as the horizon has a new end."""
+        self._walked.add(self._leader.modes.tobytes())
+        self._polish([self._leader])
 
     def _replace_phases(self) -> None:
         """Rivals are held against the best plan, which may cost far more than a leader whose directions are open."""
@@ -130,7 +136,7 @@ class Improvement:
 
     @property
     def _least_gain(self) -> float:
-        return max(_LEAST_GAIN * float(self._leader.total - self._leader.excess.sum()), 0.1)
+        return max(_LEAST_GAIN * float(self._leader.total - self._leader.excess.sum()), self._least_saving / 2, 0.1)
 
     @property
     def _cutoff(self) -> float:

@@ -32,7 +32,9 @@ class Replacements:
     def stretches(self, best: Trial) -> list[slice]:
         """The most wasteful first: a phase, or its rest from where a miss sets in that could pay for a switch."""
         problem, found = self._problem, []
-        missed = np.maximum(best.hourly - best.charged - _NOISE * problem.hours, 0)
+        # What the stationary costs explain, the selection has weighed already.
+        explained = np.clip(self._judge.prices.of(best.modes) - problem.imbalance_costs, best.charged, best.hourly)
+        missed = np.maximum(best.hourly - explained - _NOISE * problem.hours, 0)
         waste = missed + best.costs["regulator_mode_changes"] + best.costs["regulator_moves"]
         least = max(_WORTH_A_LOOK * best.total, problem.costs.moves.setting_change)
         firsts = np.flatnonzero(run_starts(best.modes)).tolist()
