@@ -121,7 +121,11 @@ class StationModel:
         self._changed: list[Any] = []
 
     def load(
-        self, first_step: int, start: Point, modes: Sequence[Collection[int]], directions: Sequence[int] | None = None
+        self,
+        first_step: int,
+        start: Point,
+        modes: Sequence[Collection[int]],
+        directions: Sequence[Collection[int]] | None = None,
     ) -> None:
         """Place the model at a step of the problem. `modes` lists the open modes for each of its steps."""
         problem = self._scope.problem
@@ -138,7 +142,7 @@ class StationModel:
             for a, bits in zip(problem.network.free_arcs.tolist(), problem.held[t].tolist(), strict=True):
                 settings = {s: step.setting[a, s] for s in self._scope.settings(a)}
                 self._leave_open(settings, [s for s in settings if bits >> s & 1])
-            self._leave_open(step.direction, step.direction if directions is None else {directions[offset]})
+            self._leave_open(step.direction, step.direction if directions is None else directions[offset])
         self._solver.update_parameters()
         self._solver.update_variables([v for v in self._changed if id(v) in self._solver._vars])
         self._changed.clear()

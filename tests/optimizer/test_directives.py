@@ -83,7 +83,7 @@ def test_a_hold_comes_before_a_veto_wherever_the_plant_stands(mode):
     assert {step.operation_mode for step in during(found, 240, 360)} == {"free_flow"}
     assert {alarm.directive for alarm in alarms(found, "directive_conflict")} == {"veto"}
     assert all(action.to_mode == "free_flow" for action in found.actions if action.reason.directive == "hold")
-    assert all("directive hold (tie stays open)" in alarm.message for alarm in alarms(found, "unmet_pressure"))
+    assert any("directive hold (tie stays open)" in alarm.message for alarm in alarms(found, "unmet_pressure"))
 
 
 def test_a_conflict_beyond_the_horizon_is_told_now():

@@ -1,4 +1,4 @@
-"""The paper's transient smoothing: a rolling window with modes and flow directions fixed."""
+"""The paper's transient smoothing: a rolling window with modes fixed, and flow directions but for ties."""
 
 from optimizer.clock import Clock, InfeasibleError
 from optimizer.model.station_model import StationModel
@@ -12,7 +12,7 @@ _GAP = 5e-3
 _WINDOW_SECONDS = 60
 
 
-def smooth(problem: Problem, modes: Indices, directions: list[int], clock: Clock) -> Solution:
+def smooth(problem: Problem, modes: Indices, directions: list[list[int]], clock: Clock) -> Solution:
     size = min(WINDOW, problem.steps)
     model = StationModel(problem, modes.tolist(), steps=size, transient=True, clock=clock)
     kept: list[Solution] = []
