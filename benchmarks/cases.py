@@ -3,7 +3,7 @@
 import json
 import os
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from optimizer.plant.meters import Meters
 from schemas.files import read_forecast, read_state, read_station
 from schemas.forecast import Forecast
 from schemas.gaslib import import_gaslib
+from schemas.recommendation import Recommendation
 from schemas.state import State
 from schemas.station import Station
 
@@ -65,12 +66,23 @@ def gaslib_station(around: str) -> Station:
 
 def a_minute_later(state: State, forecast: Forecast, seed: int | np.random.Generator = 0) -> tuple[State, Forecast]:
     """New meter noise, and a forecast whose flows have all moved by 0.2%."""
+    return _measured_again(state, forecast, state.time + timedelta(minutes=1), seed)
+
+
+def a_step_later(planned: Recommendation, forecast: Forecast) -> tuple[State, Forecast]:
+    """The same at the plan's first step, which the plant has followed."""
+    fields = planned.steps[0].model_dump(include={"time", "operation_mode", "regulators", "pressures", "flows"})
+    return _measured_again(State.parse(fields | {"station": planned.station}), forecast, fields["time"], 0)
+
+
+def _measured_again(
+    state: State, forecast: Forecast, later: datetime, seed: int | np.random.Generator
+) -> tuple[State, Forecast]:
     normal, noise = np.random.default_rng(seed).normal, Meters()
     flows = {
         name: np.multiply(flow or 0, 1 + normal(0, noise.flow_share)).tolist() for name, flow in state.flows.items()
     }
     pressures = {name: (pressure or 0) + normal(0, noise.pressure_bar) for name, pressure in state.pressures.items()}
-    later = state.time + timedelta(minutes=1)
     inflows = {name: [1.002 * flow for flow in series] for name, series in forecast.inflows.items()}
     return (
         State.parse(state.model_dump() | {"time": later, "pressures": pressures, "flows": flows}),

@@ -33,8 +33,8 @@ from streams.embedded import embedded_broker
 from streams.settings import KafkaSettings
 
 _INTERVAL_MINUTES = 15
-_SEEDS = range(1000, 1005)
-_FULL_LIMIT_S, _COMPARED_EVERY = 120, timedelta(hours=12)
+_SEEDS = range(1000, 1003)
+_FULL_LIMIT_S, _COMPARED_EVERY = 30, timedelta(hours=24)
 _WINTER = "greece 2014-01-15"
 
 
@@ -68,7 +68,7 @@ def run(
 
 
 def run_against_full(name: str) -> Row:
-    """`full` takes too long for every plan of a loop. Twice a day, both methods plan from cold on the same inputs."""
+    """`full` takes too long for every plan of a loop. Once a day, both methods plan from cold on the same inputs."""
     scenario, costs = scenario_named(name), []
 
     def compare(tick: Tick) -> None:

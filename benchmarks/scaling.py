@@ -27,10 +27,11 @@ def run(label: str) -> Row:
     for seed in _SEEDS:
         station = generate_station(size, seed)
         inputs = generate_scenario(station, seed)
-        started = time.perf_counter()
+        started = time.process_time()
         Network(station)
-        loads.append(time.perf_counter() - started)
-        solves.append(plan(station, *inputs, options=PlanOptions(horizon=horizon, physics="linear")).solver.seconds)
+        loads.append((loaded := time.process_time()) - started)
+        plan(station, *inputs, options=PlanOptions(horizon=horizon))
+        solves.append(time.process_time() - loaded)
     modes = len(network_of(station).mode_ids)
     return {"label": label, "modes": modes, "index": geometric_mean(loads), "seconds": geometric_mean(solves)}
 

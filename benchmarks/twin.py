@@ -1,5 +1,6 @@
 """The twin against the plant: plans from few meters, and plans replayed in the plant."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from optimizer.planner import plan
 from optimizer.plant.machines import Machines
 from optimizer.plant.meters import EXACT
 from optimizer.plant.simulator import Plant
-from schemas.recommendation import Recommendation
+from schemas.recommendation import Recommendation, Step
 from schemas.setpoints import Setpoints
 from schemas.state import State
 from schemas.station import Station
@@ -45,17 +46,29 @@ def few_meters(case: Case) -> Row:
 
 
 def replay_errors(planned: Recommendation, plant: Plant) -> list[float]:
-    """The plant carries out a plan to its end, with no other. Per step, the largest error at any node."""
-    errors = []
+    """Per step, the largest error at any node, inner ones too."""
+    return [_pressure_error(step, true) for step, true in _replayed(planned, plant)]
+
+
+def _replayed(planned: Recommendation, plant: Plant) -> Iterator[tuple[Step, State]]:
+    """The plant carries out a plan to its end, with no other."""
     plant.dispatcher.read(planned.actions)
     for index, step in enumerate(planned.steps):
         now = planned.based_on.model_copy(update={"state_time": plant.time})
         rest = planned.model_copy(update={"based_on": now, "steps": planned.steps[index:], "controls": {}})
         plant.controllers.receive(Setpoints.from_plan(plant.station, rest))
         plant.advance(step.time - plant.time)
-        true = plant.true_state().pressures
-        errors.append(max(abs((true[node] or 0) - pressure) for node, pressure in step.pressures.items()))
-    return errors
+        yield step, plant.true_state()
+
+
+def _pressure_error(step: Step, true: State) -> float:
+    return max(abs((true.pressures[node] or 0) - pressure) for node, pressure in step.pressures.items())
+
+
+def _flow_error(step: Step, true: State) -> float:
+    """The largest at any arc's end, as a share of the largest flow."""
+    flows = np.array([[at.flow_at_ends(arc) for arc in step.flows] for at in (step, true)], dtype=float)
+    return float(np.abs(flows[0] - flows[1]).max() / np.abs(flows[1]).max())
 
 
 def replay(name: str, friction: float) -> Row:
@@ -63,8 +76,10 @@ def replay(name: str, friction: float) -> Row:
     plant = scenario.plant(meters=EXACT)
     state = plant.measure()
     planned = plan(scenario.station, state, plant.demand.forecast(state.time), options=PlanOptions(horizon=HORIZON))
-    errors = replay_errors(planned, replace(scenario, start=state).plant(friction=friction))
-    return {"scenario": name, "friction": friction, "mean": np.mean(errors), "worst": max(errors)}
+    pairs = list(_replayed(planned, replace(scenario, start=state).plant(friction=friction)))
+    errors, flows = ([error(*pair) for pair in pairs] for error in (_pressure_error, _flow_error))
+    row = {"scenario": name, "friction": friction, "mean": np.mean(errors), "worst": max(errors)}
+    return row | {"mean_flow": np.mean(flows), "worst_flow": max(flows)}
 
 
 def true_curves(case: Case, physics: str) -> Row:
@@ -95,11 +110,13 @@ def tasks() -> list[Task]:
 def report(rows: list[Row]) -> str:
     replays: dict[str, list[str]] = {}
     for row in (row for row in rows if "friction" in row):
-        replays.setdefault(row["scenario"], []).append(f"{row['mean']:.2f} / {row['worst']:.2f}")
+        cells = replays.setdefault(row["scenario"], [])
+        cells.append(f"{row['mean']:.2f} / {row['worst']:.2f}")
+        cells += [f"{row['mean_flow']:.1%} / {row['worst_flow']:.1%}"] * (row["friction"] == 1)
     curves = [[f"{r['station']}, {r['physics']}", f"{r['outside']} of {r['running']}"] for r in rows if "physics" in r]
     differences = {row["case"]: row["difference"] for row in rows if "difference" in row}
     beyond = ", ".join(f"{name}: {value:+.1%}" for name, value in differences.items() if abs(value) > 0.02) or "none"
-    header = ["Replay", "Mean / worst error, bar", "With twice the friction"]
+    header = ["Replay", "Pressure, bar", "Flow", "Pressure with twice the friction"]
     return (
         f"{table(header, [[name, *cells] for name, cells in replays.items()])}\n"
         f"{table(['Plans', 'Unit points outside the true curves'], curves)}\n"

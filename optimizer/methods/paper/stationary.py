@@ -55,7 +55,7 @@ class StationaryCosts:
         return None if answer is None else int(answer.solution.choices.modes[0])
 
     def directions(self, modes: Indices) -> list[list[int]]:
-        """Per step, all that its solution obeys. Where a line is idle several do, and only line pack tells them apart."""
+        """Per step, all that its solution obeys. With an idle line several do, and only line pack tells them apart."""
         return [self._known[mode, step][1] for step, mode in enumerate(modes.tolist())]
 
     def _build(self, modes: list[int]) -> StationModel:
