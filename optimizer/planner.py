@@ -252,7 +252,9 @@ class _Planning:
             "steps": plan_steps(problem, solution, units),
             "controls": plan_controls(problem, solution.point(0), previous),
             "actions": actions,
-            "changes": changes_since(previous, actions, state.time),
+            "changes": changes_since(
+                previous, actions, state.time, None if self._positions.astray else state.operation_mode
+            ),
             "energy_mwh": None if runs is None else energy_mwh(problem, solution.choices.modes, units),
             "solver": self.blank.solver.model_copy(update=solver),
         }

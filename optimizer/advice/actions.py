@@ -40,7 +40,8 @@ class Actions:
         problem, actions = self._problem, list(self._all())
         if not actions:
             return []
-        first = with_progress(actions[0], self._reported, previous, problem.now)
+        moving = {name for name in self._positions.astray if self._positions.settings[name] is None}
+        first = with_progress(actions[0], self._reported, moving, previous, problem.now)
         if first.overdue_since and problem.now <= actions[0].start_time + self._warm_up(first.start_units):
             # No position shows that a warm-up has begun.
             first = actions[0] if actions[0].start_time < problem.now else first

@@ -6,12 +6,16 @@ from optimizer.advice.wording import clock_time, headline
 from schemas.recommendation import Action, Change, Recommendation
 
 
-def changes_since(previous: Recommendation | None, actions: list[Action], now: datetime) -> list[Change]:
-    """An action whose time has come is not a change. Nor is the start of one that was announced."""
+def changes_since(
+    previous: Recommendation | None, actions: list[Action], now: datetime, reached: str | None = None
+) -> list[Change]:
+    """An action whose time has come, or whose mode is `reached`, is not a change. Nor is an announced one's start."""
     if previous is None:
         return []
     late = [action for action in actions if action.overdue_since or action.under_way]
     old = [old for old in previous.to_do if old.switch_time > now or any(is_same(old, action) for action in late)]
+    if old and old[0] is previous.to_do[0] and old[0].kind == "mode_change" and old[0].to_mode == reached:
+        old.pop(0)
     new = {index: action for index, action in enumerate(actions) if not action.in_procedure}
     changes = []
     for same_time in (True, False):

@@ -1,6 +1,6 @@
 """How far the plant has followed the advice: what is done, and what is overdue."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from datetime import datetime, timedelta
 
 from optimizer.advice.changes import is_same
@@ -14,12 +14,14 @@ _GRACE = timedelta(seconds=90)
 AT_ONCE = timedelta(minutes=20)
 
 
-def with_progress(action: Action, reported: Settings, previous: Recommendation | None, now: datetime) -> Action:
-    """For the plan's first action."""
+def with_progress(
+    action: Action, reported: Settings, moving: Container[str], previous: Recommendation | None, now: datetime
+) -> Action:
+    """For the plan's first action. The `moving` elements are between two settings."""
     twin = next((old for old in previous.to_do[:1] if is_same(old, action)), None) if previous else None
     if twin is None:
         return action
-    if action.procedure and (done := _done_steps(twin.procedure, action.procedure, reported)):
+    if action.procedure and (done := _done_steps(twin.procedure, action.procedure, reported, moving)):
         left = [step for step in action.procedure if step.model_copy(update={"done": True}) not in done]
         action = action.model_copy(update={"procedure": done + left, "under_way": True})
         return begun_now(action, now) if action.start_time > now else action
@@ -33,11 +35,15 @@ def begun_now(action: Action, now: datetime) -> Action:
     return action.model_copy(update={"start_time": now, "end_time": now + (action.end_time - action.start_time)})
 
 
-def _done_steps(advised: list[Instruction], left: list[Instruction], reported: Settings) -> list[Instruction]:
+def _done_steps(
+    advised: list[Instruction], left: list[Instruction], reported: Settings, moving: Container[str]
+) -> list[Instruction]:
     """The moves that the positions show, with their stops and waits, and the starts that come before them."""
     pending = {step.element for step in left}
     moved = {s.element for s in advised if s.kind == "move" and reported.get(s.element or "") == s.setting} - pending
-    last = max((index for index, step in enumerate(advised) if step.element in moved), default=0)
+    last = max(
+        (index for index, step in enumerate(advised) if step.element in moved or step.element in moving), default=0
+    )
     return [
         step.model_copy(update={"done": True})
         for index, step in enumerate(advised)

@@ -123,9 +123,14 @@ class Lineup:
         halls = self.station.compressor_stations
         return [name for name, move in self._moves.items() if move.begin < self.time and name not in halls]
 
+    @property
+    def is_changing_at_once(self) -> bool:
+        """In a mode change with no procedure, which is reported by the modes' names alone."""
+        return self.time < self._changing_until
+
     def reported_mode(self) -> str | None:
         """None if elements that were moved one by one make no mode."""
-        if self.time < self._changing_until:
+        if self.is_changing_at_once:
             return self.mode
         modes, switched = self.station.operation_modes, self.station.switched_elements
         for name in () if self.travelling else (self.mode, *modes):

@@ -101,7 +101,8 @@ class Plant:
             station=station.id,
             time=self.time,
             operation_mode=mode,
-            elements=None if mode else elements,
+            # Beside a transition, a mode's name does not say which moves are made.
+            elements=None if mode and (lineup.is_changing_at_once or not lineup.transition) else elements,
             regulators=regulators,
             pressures=dict(zip(mesh.node, gas.pressure.tolist(), strict=False)),
             flows={

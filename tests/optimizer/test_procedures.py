@@ -206,3 +206,12 @@ def test_gas_that_stands_behind_a_given_entry_may_read_above_it():
     standing = state(0, "from_hp", LINES | {"stub": 48.05}, FROM_HP, pcv="active")
     standing.flows["spur"] = 0.0
     assert checked(Station.parse(data), standing, forecast((0, LINES, FROM_HP))).status == "ok"
+
+
+def test_a_start_is_ticked_off_once_the_next_valve_travels_and_a_switch_that_ends_early_is_not_dropped():
+    first = checked(hall(), idle(15), BOOST)
+    k = first.actions[0].to_mode[1]
+    closing = checked(hall(), idle(26, {"bypass": "travel", f"sv{k}": "open", f"dv{k}": "open"}), BOOST, previous=first)
+    assert [step.done for step in closing.actions[0].procedure] == [True] * 3 + [False] * 2
+    ended = checked(hall(), state(28, f"m{k}", LIFTED, THROUGH, recycle="closed"), BOOST, previous=closing)
+    assert not ended.actions and not ended.changes
