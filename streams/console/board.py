@@ -58,11 +58,12 @@ class Board:
     def touch(self, station: str | None) -> None:
         self.entries[station].revision = next(self._revisions)
 
-    def now(self, entry: Entry) -> datetime:
-        """In a replay, the plant's time has run on from its last state."""
+    def now(self, entry: Entry, clock: float | None = None) -> datetime:
+        """The plant's time, now or at some epoch seconds. In a replay, it has run on from the last state."""
+        clock = time.time() if clock is None else clock
         if self._replay and entry.plan:
-            return entry.plan.based_on.state_time + timedelta(seconds=max(time.time() - entry.published_at, 0))
-        return datetime.now(UTC)
+            return entry.plan.based_on.state_time + timedelta(seconds=max(clock - entry.published_at, 0))
+        return datetime.fromtimestamp(clock, UTC)
 
     def _take(self, message: Received, listener: Listener | None) -> None:
         entry = self.entries[message.key]

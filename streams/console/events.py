@@ -25,20 +25,21 @@ def identified_alarms(plan: Recommendation) -> list[Alarm]:
     return [alarm if alarm.id else other for alarm, other in zip(plan.alarms, named, strict=True)]
 
 
-def plan_entries(book: Logbook, station: Station, plan: Recommendation, published_at: float) -> list[LogEntry]:
+def plan_entries(
+    book: Logbook, station: Station, plan: Recommendation, published_at: float, now: datetime
+) -> list[LogEntry]:
+    """`now` is the plant's time when the plan was published."""
     # The log is past this plan, unless a wrong clock put it there.
     if published_at < book.published_at <= time.time() + _CLOCK_TOLERANCE_S:
         return []
-    events = [*_moves(book, station, plan), *_alarms(book, plan), *_advice(book, plan)]
-    now, words, entries = plan.based_on.state_time, users_words(station, plan) if events else [], []
+    events = [*_moves(book, station, plan), *_directives(book, plan), *_alarms(book, plan), *_advice(book, plan)]
+    words, entries = users_words(station, plan) if events else [], []
     for kind, author, text, fields in events:
-        about = fields.pop("about", ())
-        common = {"station": station.id, "time": now, "published_at": published_at, "kind": kind, "author": author}
+        key = entry_id(published_at, kind, text, [fields[name].id for name in ("alarm", "directive") if name in fields])
         verbatim = [word for word in words if word in text] + fields.pop("verbatim", [])
-        key = entry_id(published_at, kind, text, fields.get("alarm") and fields["alarm"].id)
-        entries.append(
-            LogEntry(text=dated(text, now, about, verbatim), verbatim=verbatim, **common | {"id": key} | fields)
-        )
+        whole = dated(text, plan.based_on.state_time, fields.pop("about", ()), verbatim)
+        common = {"station": station.id, "id": key, "time": now, "published_at": published_at, "verbatim": verbatim}
+        entries.append(LogEntry(kind=kind, author=author, text=whole, **common | fields))
     return entries
 
 
@@ -53,7 +54,17 @@ def _moves(book: Logbook, station: Station, plan: Recommendation) -> Iterator[Ev
         if not plan.positions and all(name in known for name in station.switched_elements):
             sentences.append(f"The mode is {plan.current_mode}")
         text = ". ".join(sentences or ["The positions match no mode"]) + "."
-        yield "seen", "plant", text, {"positions": book.positions | known}
+        yield "seen", "plant", text, {"positions": book.positions | known, "time": plan.based_on.state_time}
+
+
+def _directives(book: Logbook, plan: Recommendation) -> Iterator[Event]:
+    listed = {directive.id: directive for directive in plan.directives}
+    for name, old in book.in_force.items() if plan.current else ():
+        if name not in listed:
+            yield "ended", "planner", f"{old.summary}.", {"directive": old, "verbatim": [old.rule]}
+    for name, new in listed.items():
+        if name not in book.in_force or book.in_force[name].issued_at != new.issued_at:
+            yield "in_force", "planner", f"{new.summary}.", {"directive": new, "verbatim": [new.rule]}
 
 
 def _alarms(book: Logbook, plan: Recommendation) -> Iterator[Event]:
@@ -66,7 +77,8 @@ def _alarms(book: Logbook, plan: Recommendation) -> Iterator[Event]:
     for name, alarm in present.items():
         before = active.get(name)
         if before is None or SEVERITIES.index(alarm.severity) > SEVERITIES.index(before.alarm.severity):
-            onset = {"time": alarm.since} if alarm.since and before is None else {}
+            missed = before is None and alarm.since and alarm.since < plan.based_on.state_time
+            onset = {"time": alarm.since} if missed else {}
             yield "alarm", "planner", alarm.message, {"alarm": alarm, "about": (alarm.time, alarm.until)} | onset
 
 
@@ -90,7 +102,8 @@ def directive_id(directive: Directive) -> str:
 
 
 def directive_entry(directive: Directive, now: datetime, book: Logbook) -> LogEntry:
-    earlier = [known for known in book.directives if known.id == directive.id and not known.withdrawn]
+    issues = (entry.directive for entry in reversed(book.entries.values()) if entry.directive)
+    earlier = [known for known in issues if known.id == directive.id and not known.withdrawn][:1]
     text = f"Withdrawn: {earlier[0].summary if earlier else directive.id}" if directive.withdrawn else directive.summary
     return LogEntry(
         station=directive.station,

@@ -50,15 +50,15 @@ class Journal:
 
     def note_plan(self, plan: Recommendation, published_at: float) -> None:
         if station := self._folder.stations.get(plan.station):
-            light = plan.model_copy(update={"steps": plan.steps[:1]})
-            self._note(lambda: events.plan_entries(self.books[station.id], station, light, published_at))
+            light, now = plan.model_copy(update={"steps": plan.steps[:1]}), self._time_at(station.id, published_at)
             # Those from before the log, or from a topic that we may not read.
             for directive in plan.directives:
                 self._note_directive(directive, published_at)
+            self._note(lambda: events.plan_entries(self.books[station.id], station, light, published_at, now))
 
     def note_rejection(self, rejection: Rejection) -> None:
         if rejection.topic == self.directives.name and (directive := self._read((rejection.payload or "").encode())):
-            now = self._time_of(directive, rejection.rejected_at.timestamp())
+            now = self._time_at(directive.station, rejection.rejected_at.timestamp())
             self._note(lambda: [events.refusal_entry(directive, rejection.reason, now)])
 
     async def issue(self, directive: Directive) -> None:
@@ -120,14 +120,12 @@ class Journal:
         return directive if directive.station in self._folder.stations else None
 
     def _note_directive(self, directive: Directive, sent_at: float) -> None:
-        book, now = self.books[directive.station], self._time_of(directive, sent_at)
+        book, now = self.books[directive.station], self._time_at(directive.station, sent_at)
         if events.directive_id(directive) not in book.entries:
             self._note(lambda: [events.directive_entry(directive, now, book)])
 
-    def _time_of(self, directive: Directive, sent_at: float) -> datetime:
-        """The log is in the plant's time."""
-        shown = self._board.entries[directive.station]
-        return self._board.now(shown) if self._settings.replay else datetime.fromtimestamp(sent_at, UTC)
+    def _time_at(self, station: str, clock: float) -> datetime:
+        return self._board.now(self._board.entries[station], clock)
 
     async def _flush(self) -> None:
         while self._unsent:

@@ -12,7 +12,7 @@ from schemas.recommendation import Action, Alarm
 
 MOST_ENTRIES = 20_000
 
-Kind = Literal["advice", "seen", "alarm", "normal", "acknowledged", "directive", "refused"]
+Kind = Literal["advice", "seen", "alarm", "normal", "acknowledged", "directive", "refused", "in_force", "ended"]
 
 
 class LogEntry(Message):
@@ -23,7 +23,7 @@ class LogEntry(Message):
     """Follows from the event, so that a second console or a restart adds no second entry."""
     time: Time
     kind: Kind
-    author: str | None
+    author: str | None = None
     text: str
     """In the standard units, with whole times in UTC."""
     verbatim: list[str] = Field(default_factory=list)
@@ -62,6 +62,8 @@ class Logbook:
         """By the alarm's id."""
         self.actions: list[Action] = []
         self.positions: dict[str, str] = {}
+        self.in_force: dict[str, Directive] = {}
+        """Those that the last plan listed, by id."""
         self.published_at = 0.0
         """Of the last plan that caused an entry."""
 
@@ -75,6 +77,10 @@ class Logbook:
         self.published_at = entry.published_at or self.published_at
         self.actions = self.actions if entry.actions is None else entry.actions
         self.positions = entry.positions or self.positions
+        if entry.directive and entry.kind == "in_force":
+            self.in_force[entry.directive.id] = entry.directive
+        if entry.directive and entry.kind == "ended":
+            self.in_force.pop(entry.directive.id, None)
         if entry.alarm:
             self._annunciate(entry, entry.alarm)
         return True
@@ -90,7 +96,8 @@ class Logbook:
 
     @property
     def directives(self) -> list[Directive]:
-        """The last issue of each that the worker has not refused."""
+        """The last issue of each, unless the worker has refused it or is done with it."""
         noted = [(entry.kind, entry.directive) for entry in self.entries.values() if entry.directive]
-        refused = [directive for kind, directive in noted if kind == "refused"]
-        return latest(directive for _, directive in noted if directive not in refused)
+        over = {(kind, one.id, one.issued_at, one.summary) for kind, one in noted if kind in ("refused", "ended")}
+        issues = latest(one for _, one in noted if ("refused", one.id, one.issued_at, one.summary) not in over)
+        return [one for one in issues if ("ended", one.id, one.issued_at, one.summary) not in over]

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, time, timedelta
 
 from optimizer.advice.wording import clock_time
-from schemas.base import format_time
+from schemas.base import format_time, parse_time
+from schemas.errors import InputError
 from schemas.recommendation import Alarm, AlarmCode, Recommendation
 from schemas.station import Station
 from streams.console.display import STANDARD_FLOW, Display, Measure
@@ -81,7 +82,10 @@ def localised(
     """For a `dated` text."""
 
     def clock(found: re.Match[str]) -> str:
-        return local_time(display, datetime.fromisoformat(found[0]), now)
+        try:
+            return local_time(display, parse_time(found[0]), now)
+        except InputError:
+            return found[0]
 
     def quantity(found: re.Match[str]) -> str:
         measure = display.flow

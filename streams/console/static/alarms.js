@@ -8,8 +8,8 @@ const listedAlarms = (view) => view.alarms.filter((alarm) => !alarm.normal_at ||
 function alarmLine(alarm, now, withButton) {
   const waits = awaitsAcknowledgement(alarm);
   const times = [
-    alarm.onset && `${alarm.normal_at ? "from" : "since"} ${shortTime(alarm.onset, now)}`,
-    alarm.normal_at && ` to ${shortTime(alarm.normal_at, now)}`,
+    alarm.normal_at ? `${dayOf(alarm.onset, now)}${clockTime(alarm.onset)}–${shortTime(alarm.normal_at, now)}`
+      : alarm.onset && `since ${shortTime(alarm.onset, now)}`,
     alarm.acknowledged_at && `, acknowledged by ${alarm.acknowledged_by} at ${shortTime(alarm.acknowledged_at, now)}`,
     waits && !withButton && ", not acknowledged",
   ];

@@ -2,6 +2,7 @@
 
 const VETO_LASTS = 4 * HOUR;
 const PREVIEW_PATIENCE = 5 * MINUTE;
+const typed = (wallTime) => new Date(wallTime).toISOString().slice(0, 16);
 const directing = (words, directive) => ({ words, asked: { directive } });
 
 // A subject has rules, each with its words and what the server is asked. The first is the likeliest.
@@ -33,7 +34,7 @@ function subjectsOf(view, layout) {
 }
 
 class WhatIfDialog {
-  constructor(station, subjects, { subject, rule, until } = {}) {
+  constructor(station, now, subjects, { subject, rule, until } = {}) {
     // A confirmation that is sent twice replaces itself.
     Object.assign(this, { station, subjects, id: `console-${crypto.getRandomValues(new Uint32Array(1))[0].toString(16)}`, round: 0 });
     byId("what-if-form").reset();
@@ -41,7 +42,12 @@ class WhatIfDialog {
     byId("subject").replaceChildren(...groups.map((label) =>
       html("optgroup", { label }, subjects.filter(({ group }) => group === label).map(({ key, words }) => html("option", { value: key }, words)))));
     if (subject) byId("subject").value = subject;
-    if (until) byId("until").value = onWall(until).toISOString().slice(0, 16);
+    if (until) byId("until").value = typed(onWall(until));
+    byId("lasting").onchange = () => {
+      const [from, hours] = [byId("from").value, Number(byId("lasting").value)];
+      byId("until").value = hours ? typed(from ? ms(`${from}Z`) + hours * HOUR : onWall(ms(now()) + hours * HOUR)) : "";
+      this.forget();
+    };
     for (const id of ["from-zone", "until-zone"]) show(id, site.zone);
     this.offerRules(rule);
     byId("subject").onchange = () => this.offerRules();
@@ -80,6 +86,7 @@ class WhatIfDialog {
     byId("period").hidden = !directive || !!directive.withdrawn;
     byId("note-field").hidden = byId("confirm").hidden = !directive;
     byId("percent-field").hidden = byId("percent").disabled = !scale;
+    if (!byId("until").value || document.activeElement !== byId("lasting")) byId("lasting").value = byId("until").value && "typed";
     show("preview");
     this.say(directive ? whyNotWrite() || "The preview sends nothing. Confirm after it." : "This sends nothing, and changes no plan.");
   }

@@ -58,7 +58,7 @@ const TAGS = {
   waiting: ["warning", "▲ NO DATA"],
   degraded: ["warning", "▲ DEGRADED"],
   action_due: ["strong", "ACT SOON"],
-  normal: ["", "○ NORMAL AGAIN"],
+  normal: ["", "○ NORMAL"],
   pending: ["warning", "▲ NOT IN THE PLAN YET"],
   added: ["strong", "NEW"],
   moved: ["strong", "MOVED"],

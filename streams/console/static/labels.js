@@ -40,7 +40,9 @@ class Labels {
     const near = this.drawn.filter((other) => Math.abs(other.x - x) < w + 120 && Math.abs(other.y - y) < h + 120);
     const boxes = (priority > 0 ? FURTHER : [0]).flatMap((further) => AROUND.map(([dx, dy]) => {
       const gap = (reach + further) * (dx && dy ? 0.7 : 1);
-      const box = { x: x + dx * (gap + w / 2), y: y + dy * (gap + h / 2), w, h, leader: further > 0 && [x + dx * gap, y + dy * gap] };
+      // Above or below its place, a label may slide along to stay in the frame.
+      const box = { x: dx ? x + dx * (gap + w / 2) : Math.min(Math.max(x, w / 2), this.width - w / 2), y: y + dy * (gap + h / 2),
+        w, h, leader: further > 0 && [x + dx * gap, y + dy * gap] };
       return { ...box, cost: near.reduce((sum, other) => sum + other.weight * area(box, other), 12 * further) };
     }));
     const fits = (box) => box.x >= w / 2 && box.x <= this.width - w / 2 && box.y >= h / 2 && box.y <= this.height - h / 2;

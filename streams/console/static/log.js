@@ -1,7 +1,8 @@
 // A station's log, under a summary of how things stand. Printed, the two are the shift handover.
 
-const LOG_KINDS = { advice: "Advice", seen: "Seen", alarm: "Alarm", normal: "Normal again", acknowledged: "Acknowledged", directive: "Directive", refused: "Directive refused" };
-const LOG_FILTERS = { all: Object.keys(LOG_KINDS), alarms: ["alarm", "normal", "acknowledged"], directives: ["directive", "refused"], actions: ["advice", "seen"] };
+const LOG_KINDS = { advice: "Advice", seen: "Seen", alarm: "Alarm", normal: "Normal again", acknowledged: "Acknowledged", directive: "Directive",
+  refused: "Directive refused", in_force: "Directive taken in", ended: "Directive ended" };
+const LOG_FILTERS = { all: Object.keys(LOG_KINDS), alarms: ["alarm", "normal", "acknowledged"], directives: ["directive", "refused", "in_force", "ended"], actions: ["advice", "seen"] };
 
 class LogPage {
   constructor(name, filter) {

@@ -32,7 +32,7 @@ function drawLine(line, [from, to], offset, crowded, readings, labels) {
   const isAbnormal = reading.limit !== undefined || reading.quality === "doubted" || words.slice(1).some(Boolean);
   const priority = isAbnormal ? 5 : isElement && (crowded || position.setting !== "closed") ? 4 : 0;
   if (priority || isElement || !crowded) {
-    labels.add(...at(0.5), position.setting === "bypass" || position.held ? 25 : isElement ? 18 : 8, [...words, flowing && readingLine(reading, flowText(Math.abs(flow)), "flow")], priority);
+    labels.add(...at(0.5), position.setting === "bypass" || position.held ? 28 : isElement ? 18 : 8, [...words, flowing && readingLine(reading, flowText(Math.abs(flow)), "flow")], priority);
   }
 
   const tip = line.arcs.map((arc) => {

@@ -33,7 +33,7 @@ class StationPage {
   }
 
   ask(choice, subjects = this.layout && subjectsOf(this.view, this.layout)) {
-    if (subjects?.length) new WhatIfDialog(this.name, subjects, choice);
+    if (subjects?.length) new WhatIfDialog(this.name, () => this.now, subjects, choice);
   }
 
   veto(key) {
@@ -90,6 +90,7 @@ class StationPage {
 
   showPanels(view, row) {
     const isLive = !byId("report");
+    this.now = row.now;
     showActions(view, this.changes, row, isLive);
     showAlarms(view, row.now);
     showDirectives(view, row.now, isLive);

@@ -2,10 +2,12 @@
 
 import pytest
 
+from schemas.directive import Directive
 from schemas.recommendation import Alarm
 from streams.console import views
 from streams.console.board import Entry
-from streams.console.events import acknowledgement, plan_entries
+from streams.console.events import acknowledgement, directive_entry, plan_entries
+from streams.console.log_views import desk_view
 from streams.console.logbook import Logbook, LogEntry
 from streams.console.measured import positions, present_units
 from tests.support import small
@@ -23,7 +25,9 @@ def first():
 
 
 def logged(book, plan, published_at):
-    entries = [entry for entry in plan_entries(book, STATION, plan, published_at) if book.add(entry)]
+    entries = [
+        entry for entry in plan_entries(book, STATION, plan, published_at, plan.based_on.state_time) if book.add(entry)
+    ]
     return [entry.kind for entry in entries]
 
 
@@ -76,6 +80,19 @@ def test_an_alarm_stays_until_it_is_both_gone_and_acknowledged(first):
     logged(book, first, 6)
     acknowledge(*book.alarms.values())
     assert state() == []
+
+
+def test_a_directive_that_leaves_the_plan_has_ended_even_if_its_withdrawal_was_not_seen(first):
+    def listed(plan):
+        return [directive["pending"] for directive in desk_view(plan, restarted(book), small.at(0), None)["directives"]]
+
+    directive = Directive(station="small", id="wo-1", issued_at=small.at(0), element="tie", settings=["open"])
+    logged(book := Logbook(), first, 1)
+    book.add(directive_entry(directive, small.at(0), book))
+    assert listed(first) == [True]
+    held = first.model_copy(update={"directives": [directive]})
+    assert logged(book, held, 2) == ["in_force"] and listed(held) == [False]
+    assert logged(book, first, 3) == ["ended"] and listed(first) == []
 
 
 def test_a_warning_does_not_hide_an_action_that_is_due(first):

@@ -93,8 +93,12 @@ def test_markup_in_names_stays_text_behind_a_token(page, planned_site, guarded_c
         expect(page.locator(place)).to_contain_text(planned_site.markup)
     expect(page.locator("#rejected")).to_contain_text("<b>bold</b>")
     page.get_by_role("button", name="Veto…").click()
+    expect(page.locator("#until")).to_have_value("2026-01-15T13:00")
+    page.locator("#from").fill("2026-01-15T08:30")
+    page.get_by_label("Or for").select_option("2 hours")
     page.get_by_role("button", name="Preview").click()
-    expect(page.locator("#preview")).to_contain_text(f"the mode is not =1+1{planned_site.markup}")
+    veto = f"the mode is not =1+1{planned_site.markup}, from 08:30 CET until 10:30 CET"
+    expect(page.locator("#preview")).to_contain_text(veto)
     expect(page.get_by_role("button", name="Confirm")).to_be_disabled()
     page.get_by_role("button", name="Close").click()
     page.get_by_role("link", name="Log").click()

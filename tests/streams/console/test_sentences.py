@@ -32,6 +32,7 @@ def display(pressure="barg", flow="million m3/d", zone="Europe/Berlin", station=
         ("from 23:00 UTC to 03:00 UTC", "from Sun 00:00 CET to Sun 05:00 CEST"),
         ("Due at 17:45:30 UTC, until Mon 09:00 UTC", "Due at 18:45:30 CET, until Mon 11:00 CEST"),
         ("The forecast ended at 2026-03-01T06:00:00Z.", "The forecast ended at 2026-03-01 07:00 CET."),
+        ("2026-13-45T06:00:00Z is not a time",) * 2,
         ("tie is '5 bar at 09:00 UTC', not 'open'",) * 2,
     ],
 )

@@ -4,6 +4,7 @@ import csv
 import json
 import urllib.error
 import urllib.request
+from typing import get_args
 
 import pytest
 from typer.testing import CliRunner
@@ -12,6 +13,7 @@ from gastwin.cli import build_app
 from schemas.errors import InputError
 from streams.console import logins
 from streams.console.access import Access
+from streams.console.logbook import Kind
 from streams.settings import ConsoleSettings
 from tests.streams.console.conftest import PASSWORD, start_console
 from tests.support import small
@@ -141,7 +143,7 @@ def test_a_directive_is_planned_logged_exported_as_text_and_withdrawn(console, o
         ("desk 2", "tie stays open until 2026-01-16 07:00 CET.", "'=cmd|'x';'@SUM(1) at 50 bar"),
         ("desk 3", "Withdrawn: tie stays open until 2026-01-16 07:00 CET.", ""),
     ]
-    assert {row["kind"] for row in rows} == {"seen", "advice", "directive", "alarm", "acknowledged", "normal"}
+    assert {row["kind"] for row in rows} == set(get_args(Kind)) - {"refused"}
     assert rows[0]["time"] == "2026-01-15T07:00:00+01:00"
 
     # One that comes by another way is logged too, and so is the worker's refusal of it.
