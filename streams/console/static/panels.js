@@ -39,7 +39,8 @@ function showHoldTimes(view) {
   byId("hold-section").hidden = !holds.length;
   if (!holds.length) return;
   const now = plan.based_on.state_time;
-  const horizon = duration(ms(plan.steps.at(-1).time) - ms(now)).replace(" 00 min", "");
+  const length = ms(plan.steps.at(-1).time) - ms(now);
+  const horizon = length < HOUR ? duration(length) : `${Math.floor(length / HOUR)} h`;
   const lasts = (seconds) => (seconds === null ? html("span", { class: "soft" }, `over ${horizon}`) : html("b", {}, duration(1000 * seconds)));
   const idle = own(view.modes, plan.current?.operation_mode)?.units.length === 0;
   const afterTrip = (hold) => (idle ? html("span", { class: "soft" }, "no unit runs") : lasts(hold.tripped_s));

@@ -98,7 +98,7 @@ function showSchematic(layout, view, snapshot, zoom, charted) {
   const [{ schematic }, readings] = [layout, new Readings(view, layout, snapshot)];
   const frame = byId("schematic");
   const [columns, rows] = ["x", "y"].map((axis) => Math.max(...schematic.points.map((point) => point[axis])));
-  const [marginX, marginY] = [80, 52];
+  const [marginX, marginY] = [80, 62];
   const [shownWidth, shownHeight] = [frame.offsetWidth * zoom, frame.offsetHeight * zoom];
   // In a tight frame, all is drawn smaller so that symbols do not touch.
   const needed = ([x, y]) => Math.max(1, (columns * x + 2 * marginX) / shownWidth, (rows * y + 2 * marginY) / shownHeight);

@@ -54,7 +54,12 @@ class Timeline {
   }
 }
 
-function showTimeline({ plan, modes, directives }, snapshots, chosen) {
+function showTimeline(view, [current, ...steps], chosen) {
+  const { plan, directives } = view;
+  // Until its first step, the plan only takes the plant to be in a mode.
+  const present = modeWords(view);
+  const modes = { [present]: { units: view.present_units.map((unit) => [unit.compressor_station, unit.unit]) }, ...view.modes };
+  const snapshots = [{ ...current, operation_mode: present }, ...steps];
   const line = new Timeline(snapshots[0].time, snapshots.at(-1).time, chosen.time);
   const ruled = directives.filter((directive) => !directive.pending && ms(directive.from ?? line.start) < line.end).map((directive) =>
     line.lane("Directive", line.stretch(directive.from ?? line.start, directive.until ?? line.end, "ruled", directive.rule)));
