@@ -89,7 +89,11 @@ def _about(known: Annunciation) -> dict[str, Any]:
 def _advice(book: Logbook, plan: Recommendation) -> Iterator[Event]:
     if not plan.steps:
         return
-    logged = plan.model_copy(update={"actions": book.actions})
+    ahead = [old for old in book.actions if old.kind == "mode_change" and old.switch_time > plan.based_on.state_time]
+    # A switch that was finished ahead of its time has not been dropped.
+    settled = not any(action.under_way for action in plan.actions)
+    done = [old for old in ahead[:1] if settled and old.to_mode == plan.current_mode and not plan.positions]
+    logged = plan.model_copy(update={"actions": [old for old in book.actions if old not in done]})
     advised = [action.model_copy(update={"procedure": [], "reason": None}) for action in plan.to_do]
     for change in changes_since(logged, plan.actions, plan.based_on.state_time):
         reason = plan.actions[change.action_index].reason if change.action_index is not None else None

@@ -30,10 +30,10 @@ function actionCard(action, index, { change, positions, now, vetoes }) {
     html("div", { class: "when" },
       html("b", {}, startTime(action.start_time, now)),
       html("span", { class: isLate ? "countdown late" : "countdown" }, isLate && "▲ ", countdown(action, now)),
-      change && tag(change.kind),
-      vetoes && button("veto", "Veto…", { "data-action": actionKey(action) })),
+      change && tag(change.kind)),
     html("div", { class: "headline" }, capitalised(action.headline)),
     done > 0 && html("p", { class: "progress" }, html("progress", { max: steps, value: done }), `${done} of ${steps} steps done`),
+    vetoes && button("veto", "Veto…", { class: "veto", "data-action": actionKey(action) }),
     action.reason && html("p", { class: "soft small" }, `Why: ${action.reason.message}`),
     index && steps ? html("details", {}, html("summary", {}, counted(steps, "step")), procedure) : procedure,
     change?.kind === "moved" && html("p", { class: "small" }, change.message));

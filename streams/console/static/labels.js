@@ -42,12 +42,12 @@ class Labels {
       const gap = (reach + further) * (dx && dy ? 0.7 : 1);
       // Above or below its place, a label may slide along to stay in the frame.
       const box = { x: dx ? x + dx * (gap + w / 2) : Math.min(Math.max(x, w / 2), this.width - w / 2), y: y + dy * (gap + h / 2),
-        w, h, leader: further > 0 && [x + dx * gap, y + dy * gap] };
-      return { ...box, cost: near.reduce((sum, other) => sum + other.weight * area(box, other), 12 * further) };
+        w, h, leader: (further > 0 || (dx && dy && reach > 15)) && [x + dx * gap, y + dy * gap] };
+      return { ...box, cost: near.reduce((sum, other) => sum + (other.x === x && other.y === y ? 0 : other.weight * area(box, other)), 12 * further + (dx && dy ? 100 : 0)) };
     }));
     const fits = (box) => box.x >= w / 2 && box.x <= this.width - w / 2 && box.y >= h / 2 && box.y <= this.height - h / 2;
     const [best] = boxes.filter((box) => fits(box) && !this.written.some((other) => area(box, other))).sort((a, b) => a.cost - b.cost);
-    return best && (priority > 0 || best.cost <= (priority < 0 ? 60 : 150)) ? best : null;
+    return best && (priority > 0 || best.cost <= (priority < 0 ? 60 : 200)) ? best : null;
   }
 
   // The important ones first. What finds no room is still in its tooltip, and appears with the zoom.

@@ -27,11 +27,13 @@ function drawLine(line, [from, to], offset, crowded, readings, labels) {
 
   for (let share = 0; share < 1; share += 8 / length) labels.block(...at(share), 3, flowing ? 2 : 0.4);
   if (main.type !== "pipe") labels.block(...at(0.5), position.setting === "bypass" ? 23 : 14, 6);
+  // A name beside the wrong valve is worse than one across a line.
+  if (isElement) labels.block(...at(0.5), 30, 1);
   const metres = line.arcs.reduce((sum, arc) => sum + (own(snapshot.pipelines, arc.name) ? arc.length_m : 0), 0);
   const words = isElement ? elementWords(main, position) : [metres > 0 && [`${grouped(metres / 1000)} km`, "name"]];
   const isAbnormal = reading.limit !== undefined || reading.quality === "doubted" || words.slice(1).some(Boolean);
-  const priority = isAbnormal ? 5 : isElement && (crowded || position.setting !== "closed") ? 4 : 0;
-  if (priority || isElement || !crowded) {
+  const priority = isAbnormal ? 5 : isElement ? 4 : 0;
+  if (priority || !crowded) {
     labels.add(...at(0.5), position.setting === "bypass" || position.held ? 28 : isElement ? 18 : 8, [...words, flowing && readingLine(reading, flowText(Math.abs(flow)), "flow")], priority);
   }
 

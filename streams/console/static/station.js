@@ -6,7 +6,9 @@ function modeWords({ plan, positions }) {
   const { transition } = plan.reported ?? {};
   const unsure = Object.values(positions).filter(({ setting }) => !setting);
   if (transition && unsure.some(({ quality }) => quality === "switching")) return `${transition.from} → ${transition.to}`;
-  return `${unsure.length || Object.keys(plan.positions).length ? "none; near " : ""}${plan.current.operation_mode}`;
+  if (!unsure.length && !Object.keys(plan.positions).length) return plan.current.operation_mode;
+  const begun = plan.actions.find((action) => action.under_way && action.from_mode !== action.to_mode);
+  return begun ? `${begun.from_mode} → ${begun.to_mode}` : `none; near ${plan.current.operation_mode}`;
 }
 
 class StationPage {

@@ -55,6 +55,12 @@ def test_advice_and_moves_are_logged_once_across_a_restart_and_a_gap(first):
     assert logged(book, first, 1) == []
 
 
+def test_a_switch_that_is_finished_early_is_seen_and_not_dropped(first):
+    logged(book := Logbook(), first, 1)
+    early = planned(small.state(110, first.actions[0].to_mode), phases=small.BOOSTING)
+    assert first.actions[0].switch_time > small.at(110) and logged(book, early, 2) == ["seen"]
+
+
 def test_having_no_plan_neither_drops_the_advice_nor_ends_an_alarm(first):
     logged(book := Logbook(), with_alarm(first, "warning"), 1)
     assert logged(book, first.model_copy(update={"current": None}).without_plan("it crashed"), 2) == ["alarm"]

@@ -141,7 +141,7 @@ def test_the_measured_schematic_tells_readings_from_estimates_and_shows_progress
     open_report(page, tmp_path, station, small.planned(station, small.state(5, **half_done), forecast, first))
     for element in ("tie", "hall"):
         expect(page.locator(f"[data-arc={element}]")).to_have_attribute("data-setting", "closed")
-    expect(page.locator("#facts")).to_contain_text(f"none; near {hall}")
+    expect(page.locator("#facts")).to_contain_text(f"free_flow → {hall}")
     expect(page.locator("#schematic .beyond")).to_have_text("▲ 87.0 bara")
     expect(page.locator("#schematic .pressure.estimated")).to_have_text("≈ 60.0 bara")
     expect(page.locator("#schematic .pressure.measured")).to_have_text("60.0 bara")
