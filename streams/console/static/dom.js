@@ -33,7 +33,7 @@ function cueFor(id, noun) {
   const [list, cue] = [byId(id), byId(`${id}-cue`)];
   const edge = list.getBoundingClientRect().bottom;
   const hidden = [...list.children].filter((item) => item.getBoundingClientRect().top > edge - 24).length;
-  cue.hidden = list.scrollHeight - list.scrollTop - list.clientHeight < 8;
+  cue.hidden = list.scrollHeight - list.scrollTop - list.clientHeight < 16;
   cue.textContent = hidden ? `▼ ${counted(hidden, `more ${noun}`)}` : "▼ more";
   cue.onclick = () => list.scrollBy({ top: 0.8 * list.clientHeight });
   list.onscroll = () => cueFor(id, noun);

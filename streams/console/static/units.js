@@ -1,8 +1,11 @@
 // The running units in their envelopes.
 
-function unitFacts(point, isMeasured) {
+function unitFacts(point, isMeasured, alarms) {
   const margin = point.surge_margin_percent;
-  const surge = Number.isFinite(margin) && (margin < 0 ? html("span", { class: "tag critical" }, "■ BEYOND SURGE") : `surge margin ${fixed(margin, 0)} %`);
+  // Plans run units along their limits, so the planner says when one is beyond the meters' noise.
+  const isOutside = isMeasured && alarms.some(({ code, element }) => code === "unit_out_of_range" && element === point.compressor_station);
+  const words = Number.isFinite(margin) && (margin < 0 ? "at the edge of its envelope" : `surge margin ${fixed(margin, 0)} %`);
+  const surge = isOutside ? html("span", { class: "tag critical" }, "■ OUT OF RANGE") : words;
   return [`${isMeasured ? "now ≈ " : ""}${fixed(point.power_kw / 1000, 1)} of ${fixed(point.power_limit_kw / 1000, 1)} MW\n`, surge,
     point.recycled_flow > STILL && `, recycles ${flowText(point.recycled_flow)}`];
 }
@@ -21,7 +24,7 @@ function showUnits(layout, { plan, present_units: units, positions }, chosen) {
     const mayRun = !setting || own(own(layout.elements, unit.compressor_station).configurations, setting)?.flat().includes(unit.unit);
     const idle = plan.tripped_units.some(same(unit)) ? "tripped" : isMeasured && mayRun ? "operating point not known" : "not running";
     byId("units").append(html("div", {}, html("p", {}, html("b", {}, `${shortName(unit.compressor_station)} / ${unit.unit}`)),
-      html("p", { class: "soft" }, now ? unitFacts(now, isMeasured) : idle), chart));
+      html("p", { class: "soft" }, now ? unitFacts(now, isMeasured, plan.alarms) : idle), chart));
     return [unit, now, chart];
   });
   for (const [unit, now, chart] of charts) {
