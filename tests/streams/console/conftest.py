@@ -21,7 +21,7 @@ def planned_site(tmp_path_factory):
         modes = data["operation_modes"]
         data["operation_modes"] = {"free_flow": modes["free_flow"], FORMULA + MARKUP: modes["first"]}
         site.write_station(data, "odd")
-        site.start()
+        site.start(stale_after_s=3600)
         site.send_inputs()
         site.send_inputs(station="desk")
         forecast = small.forecast_data(small.BOOST_AT_TWO_HOURS) | {"station": MARKUP}

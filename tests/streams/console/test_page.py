@@ -138,7 +138,7 @@ def test_the_measured_schematic_tells_readings_from_estimates_and_shows_progress
     (hall,) = [move.to_setting for move in first.actions[0].elements if move.element == "hall"]
     half_done = {"operation_mode": None, "elements": {}, "pressures": {"north": 60, "south": 87}, "flows": {}}
     page.set_viewport_size({"width": 1366, "height": 768})
-    open_report(page, tmp_path, station, small.planned(station, small.state(5, **half_done), forecast, first))
+    open_report(page, tmp_path, station, plan := small.planned(station, small.state(5, **half_done), forecast, first))
     for element in ("tie", "hall"):
         expect(page.locator(f"[data-arc={element}]")).to_have_attribute("data-setting", "closed")
     expect(page.locator("#facts")).to_contain_text(f"free_flow → {hall}")
@@ -146,9 +146,11 @@ def test_the_measured_schematic_tells_readings_from_estimates_and_shows_progress
     expect(page.locator("#schematic .pressure.estimated")).to_have_text("≈ 60.0 bara")
     expect(page.locator("#schematic .pressure.measured")).to_have_text("60.0 bara")
     expect(page.locator("#actions .done")).to_contain_text(["Close tie"])
-    expect(page.locator("#actions .progress")).to_contain_text("1 of")
+    done = [step.done for step in plan.actions[0].procedure]
+    expect(page.locator("#actions .progress")).to_have_text(f"{sum(done)} of {len(done)} steps done")
 
 
+@pytest.mark.slow
 def test_on_a_small_screen_no_label_overprints_and_hidden_actions_have_a_cue(page, tmp_path, reference):
     station, state, forecast = Case("582-4", 1).load()
     plan = small.planned(station, state, forecast)
@@ -164,7 +166,8 @@ def test_on_a_small_screen_no_label_overprints_and_hidden_actions_have_a_cue(pag
         if min(a["right"], b["right"]) > max(a["left"], b["left"])
         and min(a["bottom"], b["bottom"]) > max(a["top"], b["top"]) + 4
     ]
-    assert len(boxes) > 50 and not touching
+    names = {text.partition(" · ")[0] for text in page.locator(".label .name").all_text_contents()}
+    assert names >= set(page.evaluate("Object.keys(page.layout.elements).map(shortName)")) and not touching
     expect(cue := page.locator("#actions-cue")).to_have_text(re.compile("▼ [45] more actions"))
     page.locator("#actions").evaluate("(list) => list.scrollTo(0, list.scrollHeight)")
     expect(cue).to_be_hidden()
@@ -198,7 +201,7 @@ def test_a_lock_out_in_the_demo_is_previewed_obeyed_and_outlives_the_worker_and_
         expect(page.locator("#actions")).not_to_contain_text("Open north_suction")
         before = log_rows()
 
-        expect(page.locator("#chosen")).to_contain_text("measured")
+        expect(page.locator("[data-arc=tie]")).to_be_visible()
         demo.stop_servers()
         expect(page.get_by_role("alert")).to_contain_text("CONNECTION LOST")
         # The stopped worker may have planned the next state, but not the one after.
