@@ -28,12 +28,10 @@ def pytest_addoption(parser):
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(config, items):
     long = [(item, marker) for item in items for marker in _ONLY_WITH_EVERYTHING if item.get_closest_marker(marker)]
-    if config.getoption("--everything"):
-        # The long files go first, so that no core idles at the end.
-        counts = Counter(item.path for item, _ in long)
-        items.sort(key=lambda item: (-counts[item.path], item.path))
-        return
-    for item, marker in long:
+    # The files with long tests go first, so that no core idles at the end.
+    counts = Counter(item.path for item, _ in long)
+    items.sort(key=lambda item: (-counts[item.path], item.path))
+    for item, marker in [] if config.getoption("--everything") else long:
         item.add_marker(pytest.mark.skip(reason=f"{_ONLY_WITH_EVERYTHING[marker]}; run make test-kafka"))
 
 

@@ -207,6 +207,7 @@ def test_setpoints_for_a_new_mode_hold_only_from_its_switch():
 
 
 @pytest.mark.parametrize(("method", "interval"), [("fast", 1), ("paper", 7)])
+@pytest.mark.slow
 def test_an_announced_switch_happens_at_its_announced_time(method, interval):
     day = yard_scenario(START)
     data = day.station.model_dump()

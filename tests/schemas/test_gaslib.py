@@ -31,6 +31,7 @@ def eleven(reference):
 
 
 @pytest.mark.parametrize(("net", "around", "cdf"), STATIONS or [(None, None, None)])
+@pytest.mark.slow
 def test_every_compressor_station_imports_and_gets_a_plan(reference, net, around, cdf):
     station = import_gaslib(net, around, cdf=cdf).station
     plant = invented_scenario(station, START).plant()

@@ -177,5 +177,6 @@ def test_no_abuse_of_a_generated_station_makes_it_diverge(kind):
 
 
 @pytest.mark.parametrize("kind", ["582-1", "582-4"])
+@pytest.mark.slow
 def test_no_abuse_of_a_real_station_makes_it_diverge(reference, kind):
     abuse(*Case(kind, 1).load())

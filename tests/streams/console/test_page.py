@@ -45,6 +45,7 @@ def open_console(page, console, station):
     page.goto(f"{console.events('listening')[0]['address']}/#station={quote(station, safe='')}")
 
 
+@pytest.mark.slow
 def test_the_demo_updates_live_keeps_the_slider_and_says_when_it_is_gone(page, tmp_path):
     with running_demo(tmp_path, "--interval", 1, "--speed", 30) as demo:
         page.goto(demo.console)
@@ -132,6 +133,7 @@ def test_an_operator_signs_in_hears_a_critical_alarm_and_acknowledges_it(page, p
     expect(page.get_by_text("Taken over by")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_the_measured_schematic_tells_readings_from_estimates_and_shows_progress(page, tmp_path):
     station, forecast = small.station(), small.forecast(small.BOOSTING)
     first = small.planned(station, small.state(), forecast)
