@@ -11,7 +11,7 @@ from schemas.forecast import Forecast
 from schemas.recommendation import Recommendation
 from schemas.state import State
 
-_COUNTS, _FIRST_SEED = {"A": 6, "B": 6, "C": 6, "D": 6, "E": 3, "F": 3, "G": 1}, 9000
+_COUNTS, _FIRST_SEED = {"A": 6, "B": 6, "C": 6, "D": 6, "E": 3, "F": 3, "G": 1}, 9300
 _HEADLINE_SIZES, _PAPER_SECONDS = "ABCDEF", 240
 _KINDS = {"cold": "Cold", "searching": "Re-plan that searches", "skipping": "Re-plan a minute later"}
 

@@ -30,7 +30,7 @@ def with_noise_allowance(problem: Problem) -> Problem:
     below, above = np.where(shut_in & (worst > 0), worst + _SETTLING_BAR, 0)[:, pocket]
     if not (below.any() or above.any()) or _can_stay(problem):
         return problem
-    return replace(problem, pressure_min=network.pressure_min - below, pressure_max=network.pressure_max + above)
+    return replace(problem, pressure_min=problem.pressure_min - below, pressure_max=network.pressure_max + above)
 
 
 def _pockets(problem: Problem) -> tuple[np.ndarray, Mask]:

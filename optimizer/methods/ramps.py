@@ -10,7 +10,7 @@ import numpy as np
 
 from optimizer.clock import Clock
 from optimizer.lp.region import Region, bits_of
-from optimizer.lp.step import ROUGH_GAP, StepSolver
+from optimizer.lp.step import ROUGH_GAP, StepAnswer, StepSolver
 from optimizer.methods.phases import run_starts
 from optimizer.problem.problem import Problem
 from optimizer.station.network import Indices
@@ -23,10 +23,10 @@ _MARK, _JUST_BEFORE = timedelta(minutes=15), timedelta(minutes=1)
 _WORSE = 100.0
 
 
-def ahead_of_ramps(problem: Problem, solution: Solution, regrid: Regrid) -> tuple[Problem, Indices] | None:
-    """A grid with each switch on the last mark before staying would miss demand, and the old step that each repeats.
+def ahead_of_ramps(problem: Problem, solution: Solution, regrid: Regrid) -> tuple[Problem, Indices, Solution] | None:
+    """A grid with each switch on the last mark before staying would miss demand, or None if no switch need move.
 
-    None if no switch need move.
+    With it come the old step that each new one repeats, and the plan on it.
     """
     choices, start, regulators = solution.choices, problem.initial, len(problem.network.regulators)
     starts = run_starts(
@@ -45,7 +45,14 @@ def ahead_of_ramps(problem: Problem, solution: Solution, regrid: Regrid) -> tupl
     since = [moved.get(t, time).timestamp() for t, time in enumerate(problem.times)]
     source = np.maximum(np.searchsorted(since, [time.timestamp() for time in finer.times], side="right") - 1, 0)
     obeys = finer.allows(choices.modes[source]) and (bits_of(choices.settings[source]) & finer.held).all()
-    return (finer, source) if obeys else None
+    if not obeys:
+        return None
+    # The flow may turn only later in the ramp.
+    repeated = solution[source]
+    for new, (time, step) in enumerate(zip(finer.times, source.tolist(), strict=True)):
+        if time < problem.times[step] and (found := probes.solved(step, time).solution):
+            repeated.choices.directions[new] = found.choices.directions[0]
+    return finer, source, repeated
 
 
 def _marks(after: datetime, until: datetime, *, with_first: bool) -> list[datetime]:
@@ -81,10 +88,13 @@ class _Probes:
             return early
         return next(iter(marks[first:]), None)
 
-    def _missed(self, step: int, time: datetime) -> float:
+    def solved(self, step: int, time: datetime) -> StepAnswer:
         network, choices = self._fine.network, self._solution.choices
         region, regulators = Region.open(network, choices.modes[step : step + 1]), slice(len(network.regulators))
         region.settings[0, regulators] = bits_of(choices.settings[step, regulators])
         demand = self._fine.costs.by_step[min(bisect_left(self._fine.times, time), self._fine.steps - 1)]
-        answer = self._solver.solve(region, demand._replace(rates=0 * demand.rates), gap=ROUGH_GAP)
+        return self._solver.solve(region, demand._replace(rates=0 * demand.rates), gap=ROUGH_GAP)
+
+    def _missed(self, step: int, time: datetime) -> float:
+        answer = self.solved(step, time)
         return answer.cost if answer.optimum else np.inf

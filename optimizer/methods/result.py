@@ -41,7 +41,7 @@ class Result:
     unchanged: bool = False
     """The published choices were kept with no new search."""
     is_published: bool = False
-    """On pipelines: a search found nothing that is worth changing them for."""
+    """A search found nothing that is worth changing them for."""
     rough: bool = False
     """Time ran out so early that a much better plan may exist."""
     after_failure: bool = False

@@ -107,16 +107,24 @@ class Solving:
             if (solution := unrefined(linear, result.solution, bases, result.elastic)) is None:
                 raise
             return Solved(linear, replace(result, solution=solution, lower_bound=None), doubt="time ran out")
-        return replace(solved, search_cost=found.problem.costs.total(result.solution))
+        cost = found.problem.costs.total(result.solution)
+        if solved.problem.steps > found.problem.steps:
+            # The next plan has the added steps too, and must not take their cost for news.
+            cost = max(cost, replace(solved.problem, tolerant=problem.tolerant).costs.total(solved.result.solution))
+        return replace(solved, search_cost=cost)
 
     def _ahead_of_ramps(self, found: Solved, regrid: Regrid) -> Solved | None:
         result = found.result
-        if result.unchanged or (ahead := ahead_of_ramps(found.problem, result.solution, regrid)) is None:
+        if (
+            result.unchanged
+            or result.is_published
+            or (ahead := ahead_of_ramps(found.problem, result.solution, regrid)) is None
+        ):
             return None
-        problem, source = ahead
+        problem, source, solution = ahead
         bases = [result.basis.by_step[step] for step in source] if result.basis else None
         with contextlib.suppress(RefinementError):
-            moved = replace(result, solution=result.solution[source], basis=None)
+            moved = replace(result, solution=solution, basis=None)
             return self._true_to_physics(Solved(problem, moved), bases, solve_again=True)
         return None
 

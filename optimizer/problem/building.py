@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from optimizer.problem.availability import absences_of, available_modes
-from optimizer.problem.demand import demand_on
+from optimizer.problem.demand import Demand, demand_on
 from optimizer.problem.grid import step_lengths, time_grid
 from optimizer.problem.holds import ANY_SETTING, Hold
 from optimizer.problem.peaks import unseen_times
@@ -19,7 +19,9 @@ from optimizer.station.linearisation import Linearisation
 from optimizer.station.network import Network, network_of
 from optimizer.station.snapshots import point_of
 from optimizer.station.solution import Point
+from optimizer.station.zones import on_pipelines
 from schemas.forecast import Forecast
+from schemas.gas import Array
 from schemas.recommendation import Recommendation
 from schemas.state import State, Transition
 from schemas.station import Station
@@ -32,6 +34,7 @@ _TAIL = (timedelta(hours=2), timedelta(hours=6))
 # In less time, a pipeline's pressure cannot follow a machine.
 _SHORTEST_PIPELINE_STEP_S = 300
 _SHORTEST_ADDED_STEP = timedelta(minutes=1)
+_LEAST_SHARE = 0.25
 _DAY = timedelta(hours=24)
 # No horizon reaches this far, and a time in the year 9999 cannot be rounded up.
 _FAR_S = 1e9
@@ -100,6 +103,7 @@ def problem_from(
     if transition:
         locked_out = any(_stops(hold, network, transition, now) for hold in holds)
         timing = commit(network, state, transition, seconds, available, given_up=locked_out)
+    demand = demand_on(network, forecast, rules, initial, [now, *times])
     return Problem(
         network,
         rules,
@@ -109,9 +113,9 @@ def problem_from(
         storage_hours=storage_lengths / SECONDS_PER_HOUR,
         initial=initial,
         linearisation=Linearisation.at(network, *initial.values),
-        pressure_min=network.pressure_min,
+        pressure_min=_lowest_pressures(network, initial, demand),
         pressure_max=network.pressure_max,
-        demand=demand_on(network, forecast, rules, initial, [now, *times]),
+        demand=demand,
         available=available,
         held=np.full((len(times), len(network.free_arcs)), ANY_SETTING),
         timing=timing,
@@ -120,6 +124,15 @@ def problem_from(
         tail=len(tail),
         tolerant=rules.reconciled,
     )
+
+
+def _lowest_pressures(network: Network, initial: Point, demand: Demand) -> Array:
+    """Near a pipeline's collapse its laws have no usable tangent. A plan cuts the nominations before that."""
+    if not network.pipelines:
+        return network.pressure_min
+    asked = np.fmin.reduce(np.append(demand.expected_pressures, demand.pressures_max), initial=np.inf)
+    floors = _LEAST_SHARE * np.minimum(initial.pressure, 2 * asked) * network.cached(on_pipelines)
+    return np.maximum(network.pressure_min, floors)
 
 
 def _pipeline_grid(

@@ -59,6 +59,7 @@ def _solve(problem: Problem, warm: WarmStart | None, clock: Clock, *, elastic: b
         warm_started=warm is not None,
         basis=best.basis,
         elastic=elastic,
+        is_published=best is tested,
         rough=first.cut_short and best is not published,
         after_failure=first.passed_over,
     )

@@ -54,7 +54,7 @@ class Replacements:
         problem, first, families = self._problem, stretch.start, set[int]()
         start = best.solution.point(first - 1) if first else problem.initial
         single = replace(problem.during(slice(first, first + 1)), initial=start)
-        single = replace(single, available=problem.available[stretch].all(axis=0, keepdims=True))
+        single = replace(single, available=np.atleast_2d(problem.available[stretch].all(axis=0)))
         regulators = np.arange(len(start.settings)) < len(problem.network.regulators)
         unchanged = single.held & np.where(regulators, 1 << start.settings, -1)
         attempts = [single]

@@ -117,9 +117,10 @@ class Search:
         switches = self._switches()
         for moving in [*([step] for step in switches), *map(list, pairwise(switches))]:
             for way in (1, -1):
-                yield from (found := self._moved(moving, way)) or [None]
-                if found:
+                if found := self._moved(moving, way):
+                    yield from found
                     break
+                yield None
 
     def _moved(self, switches: list[int], way: int) -> list[Trial]:
         """The furthest gain, and then the nearest, as the linear model is least true furthest away."""
