@@ -21,7 +21,9 @@ def test_every_station_goes_on_from_its_stored_inputs_and_plan(broker, tmp_path)
         worker = site.start()
 
         plan = site.plan_for(1)
-        assert plan["solver"]["warm_started"] and plan["status"] == "ok"
+        assert plan["solver"]["warm_started"]
+        # The records have aged since they were written.
+        assert {alarm["code"] for alarm in plan["alarms"]} <= {"state_stale", "forecast_expired"}
         assert [(a["start_time"], a["to_mode"]) for a in plan["actions"]] == [("2026-01-15T07:45:00Z", "first")]
         assert not plan["changes"]
         plan = site.plan_for(2, "tripped")
