@@ -61,10 +61,10 @@ def _directives(book: Logbook, plan: Recommendation) -> Iterator[Event]:
     listed = {directive.id: directive for directive in plan.directives}
     for name, old in book.in_force.items() if plan.current else ():
         if name not in listed:
-            yield "ended", "planner", f"{old.summary}.", {"directive": old, "verbatim": [old.rule]}
+            yield "ended", "planner", f"{old.id}: {old.summary}.", {"directive": old, "verbatim": [old.id, old.rule]}
     for name, new in listed.items():
         if name not in book.in_force or book.in_force[name].issued_at != new.issued_at:
-            yield "in_force", "planner", f"{new.summary}.", {"directive": new, "verbatim": [new.rule]}
+            yield "in_force", "planner", f"{new.id}: {new.summary}.", {"directive": new, "verbatim": [new.id, new.rule]}
 
 
 def _alarms(book: Logbook, plan: Recommendation) -> Iterator[Event]:
@@ -89,13 +89,12 @@ def _about(known: Annunciation) -> dict[str, Any]:
 def _advice(book: Logbook, plan: Recommendation) -> Iterator[Event]:
     if not plan.steps:
         return
-    ahead = [old for old in book.actions if old.kind == "mode_change" and old.switch_time > plan.based_on.state_time]
-    # A switch that was finished ahead of its time has not been dropped.
-    settled = not any(action.under_way for action in plan.actions)
-    done = [old for old in ahead[:1] if settled and old.to_mode == plan.current_mode and not plan.positions]
-    logged = plan.model_copy(update={"actions": [old for old in book.actions if old not in done]})
+    now, reached = plan.based_on.state_time, None if plan.positions else plan.current_mode
+    # Those whose time has come are left out, so that a mode which is reached is held against the next one.
+    late = any(action.overdue_since or action.under_way for action in plan.actions)
+    logged = plan.model_copy(update={"actions": [old for old in book.actions if late or old.switch_time > now]})
     advised = [action.model_copy(update={"procedure": [], "reason": None}) for action in plan.to_do]
-    for change in changes_since(logged, plan.actions, plan.based_on.state_time):
+    for change in changes_since(logged, plan.actions, now, reached):
         reason = plan.actions[change.action_index].reason if change.action_index is not None else None
         text = f"{change.message} {reason.message}" if reason else change.message
         yield "advice", "planner", text, {"actions": advised, "about": (change.time, reason and reason.time)}
@@ -108,7 +107,11 @@ def directive_id(directive: Directive) -> str:
 def directive_entry(directive: Directive, now: datetime, book: Logbook) -> LogEntry:
     issues = (entry.directive for entry in reversed(book.entries.values()) if entry.directive)
     earlier = [known for known in issues if known.id == directive.id and not known.withdrawn][:1]
-    text = f"Withdrawn: {earlier[0].summary if earlier else directive.id}" if directive.withdrawn else directive.summary
+    text = f"{directive.id}: {directive.summary}"
+    if directive.withdrawn:
+        text = f"Withdrawal of {directive.id}" + (
+            f": {earlier[0].summary}" if earlier else ", which the log does not know"
+        )
     return LogEntry(
         station=directive.station,
         id=directive_id(directive),
@@ -129,8 +132,8 @@ def refusal_entry(directive: Directive, reason: str, now: datetime) -> LogEntry:
         time=now,
         kind="refused",
         author="planner",
-        text=f"{directive.summary}: {reason}.",
-        verbatim=[directive.rule],
+        text=f"{reason}.",
+        verbatim=[directive.id, directive.rule],
         directive=directive,
     )
 

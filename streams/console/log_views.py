@@ -1,6 +1,6 @@
 """The documents of the API that come from the log: alarms with their states, directives, and the log itself."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from schemas.base import format_time
@@ -15,11 +15,18 @@ from streams.console.spreadsheet import csv_text
 
 View = dict[str, Any]
 
+_REFUSAL_SHOWN_FOR = timedelta(minutes=30)
+
 
 def desk_view(plan: Recommendation | None, book: Logbook, now: datetime, display: Display | None) -> View:
     return {
         "alarms": _alarms(plan, book, display),
         "directives": _directives(plan, book, now),
+        "refusals": [
+            entry_view(entry, display)
+            for entry in book.entries.values()
+            if entry.kind == "refused" and entry.time > now - _REFUSAL_SHOWN_FOR
+        ],
         "display": display and display.view(),
     }
 

@@ -38,10 +38,11 @@ def positions(station: Station, plan: Recommendation) -> dict[str, Position]:
     found |= {name: Position(setting, "measured") for name, setting in state.regulators.items() if setting}
     switching = _switching(station, state)
     for name, arc in station.switched_elements.items():
-        word = mode.setting(name) if state.operation_mode else (state.elements or {}).get(name, CLOSED)
+        by_mode = state.operation_mode is not None and name not in (state.elements or {})
+        word = mode.setting(name) if by_mode else (state.elements or {}).get(name, CLOSED)
         named = [setting for setting in arc.settings if word and setting.lower() == word.strip().lower()]
         # A mode says nothing of the elements that a transition is moving.
-        if named and not (state.operation_mode and name in switching):
+        if named and not (by_mode and name in switching):
             found[name] = Position(word if word in named else named[0], "measured")
         elif not named and _TRAVEL.search(word or ""):
             found[name] = Position(None, "travelling")

@@ -22,7 +22,7 @@ def directive_from(
     """The station, the author and the time of issue are not the asker's to choose."""
     if not isinstance(asked, dict):
         raise InputError(f"directive: expected an object with fields, got {quote(asked)}")
-    name = asked.get("id") or f"console-{secrets.token_hex(4)}"
+    name = asked.get("id") or f"console-{secrets.token_hex(3)}"
     # Of an hour that comes twice, the period takes in both.
     period = {end: display.time_of(end, asked.get(end), latest=end == "until") for end in ("from", "until")}
     issued_at = max([datetime.now(UTC), *(old.issued_at + timedelta(seconds=1) for old in known if old.id == name)])

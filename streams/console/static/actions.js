@@ -22,13 +22,20 @@ function procedureList(action, positions) {
   }));
 }
 
-function actionCard(action, index, { change, positions, now, vetoes }) {
+// What is left of an action under way always starts now, so its own time says nothing.
+function actionTime(action, plan, now) {
+  if (!action.under_way) return startTime(action.start_time, now);
+  const begun = [plan.reported?.transition, plan.transition].find((transition) => transition?.to === action.to_mode);
+  return begun ? startTime(begun.started_at, now) : "Now";
+}
+
+function actionCard(action, index, { plan, change, positions, now, vetoes }) {
   const [steps, done] = [action.procedure.length, action.procedure.filter((step) => step.done).length];
   const isLate = action.overdue_since && !action.under_way && ms(now) - ms(action.overdue_since) >= MINUTE;
   const procedure = steps ? procedureList(action, index ? {} : positions) : html("p", {}, capitalised(action.instructions.join("")));
   return html("div", { class: index ? "action" : "action next" },
     html("div", { class: "when" },
-      html("b", {}, startTime(action.start_time, now)),
+      html("b", {}, actionTime(action, plan, now)),
       html("span", { class: isLate ? "countdown late" : "countdown" }, isLate && "▲ ", countdown(action, now)),
       change && tag(change.kind)),
     html("div", { class: "headline" }, capitalised(action.headline)),
@@ -41,7 +48,7 @@ function actionCard(action, index, { change, positions, now, vetoes }) {
 
 function showActions({ plan, positions }, memory, { now, stale }, vetoes) {
   const cards = (plan?.actions ?? []).filter((action) => !action.in_procedure)
-    .map((action, index) => actionCard(action, index, { change: memory.get(actionKey(action)), positions, now, vetoes }));
+    .map((action, index) => actionCard(action, index, { plan, change: memory.get(actionKey(action)), positions, now, vetoes }));
   const dropped = [...memory.values()].filter((change) => change.kind === "dropped");
   let idle = "There is no plan.";
   if (plan?.steps.length) idle = stale ? "No advice, as the plan is stale." : `Nothing to do until ${startTime(plan.steps.at(-1).time, now)}.`;

@@ -36,7 +36,7 @@ function subjectsOf(view, layout) {
 class WhatIfDialog {
   constructor(station, now, subjects, { subject, rule, until } = {}) {
     // A confirmation that is sent twice replaces itself.
-    Object.assign(this, { station, subjects, id: `console-${crypto.getRandomValues(new Uint32Array(1))[0].toString(16)}`, round: 0 });
+    Object.assign(this, { station, subjects, id: `console-${crypto.getRandomValues(new Uint32Array(1))[0].toString(36)}`, round: 0 });
     byId("what-if-form").reset();
     const groups = [...new Set(subjects.map(({ group }) => group))];
     byId("subject").replaceChildren(...groups.map((label) =>

@@ -5,18 +5,21 @@ function periodText(directive, now) {
   return directive.from && ms(directive.from) > ms(now) ? `from ${shortTime(directive.from, now)} ${end}` : end;
 }
 
-function directiveLine(directive, now, withButton) {
+const hasAlarm = (directive, plan) => !!plan?.alarms.some((alarm) => alarm.directive === directive.id && alarm.severity !== "info");
+
+function directiveLine(directive, plan, now, withButton) {
   return html("div", { class: "directive", "data-directive": directive.id },
     html("div", { class: "when" }, html("span", { class: "headline" }, directive.withdrawn && "Withdrawn: ", directive.rule),
-      directive.pending && tag("pending"),
       withButton && !directive.withdrawn && button("withdraw", "Withdraw…", { "data-id": directive.id })),
-    html("p", { class: "soft small" }, [periodText(directive, now), directive.author].filter(Boolean).join(" · ")),
+    html("p", { class: "soft small" }, [periodText(directive, now), directive.author, directive.id].filter(Boolean).join(" · ")),
+    directive.pending ? tag("pending") : hasAlarm(directive, plan) && tag("troubled"),
     directive.note && html("p", { class: "small remark" }, directive.note));
 }
 
-function showDirectives({ directives }, now, isLive) {
+function showDirectives({ directives, refusals, plan }, now, isLive) {
   byId("directive-section").hidden = !isLive && !directives.length;
-  show("directives", directives.length ? directives.map((directive) => directiveLine(directive, now, isLive && mayWrite())) : html("p", { class: "soft" }, "None."),
+  show("directives", directives.length ? directives.map((directive) => directiveLine(directive, plan, now, isLive && mayWrite())) : html("p", { class: "soft" }, "None."),
+    refusals.map((entry) => html("p", { class: "small" }, tag("refused"), ` ${shortTime(entry.time, now)}: ${entry.text}`)),
     isLive && access.read_only && html("p", { class: "soft small" }, whyNotWrite()));
 }
 

@@ -32,11 +32,22 @@ const button = (does, words, attributes = {}) => html("button", { type: "button"
 function cueFor(id, noun) {
   const [list, cue] = [byId(id), byId(`${id}-cue`)];
   const edge = list.getBoundingClientRect().bottom;
-  const hidden = [...list.children].filter((item) => item.getBoundingClientRect().top > edge - 24).length;
+  const hidden = [...list.children].filter((item) => item.matches(".action, .alarm, .lane") && item.getBoundingClientRect().top > edge - 24).length;
   cue.hidden = list.scrollHeight - list.scrollTop - list.clientHeight < 16;
   cue.textContent = hidden ? `▼ ${counted(hidden, `more ${noun}`)}` : "▼ more";
   cue.onclick = () => list.scrollBy({ top: 0.8 * list.clientHeight });
   list.onscroll = () => cueFor(id, noun);
+}
+
+// So does the left column, with the mark of anything there that needs a look.
+function cueForSections() {
+  const below = [...byId("advice").querySelectorAll("section:not([hidden])")].filter((section) => section.getBoundingClientRect().top > innerHeight - 70);
+  const mark = byId("directive-section").querySelector(".tag.warning");
+  const isMarkHidden = mark && mark.getBoundingClientRect().bottom > innerHeight - 30;
+  const titles = below.map((section) => section.querySelector("h2").firstChild.data.trim());
+  show("advice-cue", "▼ ", isMarkHidden ? ["Directives ", mark.cloneNode(true)] : titles.join(", "));
+  byId("advice-cue").hidden = !below.length && !isMarkHidden;
+  byId("advice-cue").onclick = () => (isMarkHidden ? mark : below[0]).scrollIntoView({ block: "center" });
 }
 
 function save(blob, station, name) {
@@ -60,6 +71,8 @@ const TAGS = {
   action_due: ["strong", "ACT SOON"],
   normal: ["", "○ NORMAL"],
   pending: ["warning", "▲ NOT IN THE PLAN YET"],
+  troubled: ["warning", "▲ SEE ITS ALARM"],
+  refused: ["warning", "▲ REFUSED"],
   added: ["strong", "NEW"],
   moved: ["strong", "MOVED"],
   dropped: ["strong", "DROPPED"],

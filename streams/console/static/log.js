@@ -45,13 +45,13 @@ class LogPage {
     const whole = (time) => `${dateOf(time)} ${zonedTime(time)}`;
     const part = (title, lines) => html("div", {}, html("h3", {}, title), lines.length ? lines : html("p", { class: "soft" }, "None."));
     const actions = (view.plan?.actions ?? []).filter((action) => !action.in_procedure).map((action) =>
-      html("p", {}, html("b", {}, startTime(action.start_time, row.now)), `: ${action.headline}`, (action.under_way || action.overdue_since) && ` (${countdown(action, row.now)})`));
+      html("p", {}, html("b", {}, actionTime(action, view.plan, row.now)), `: ${action.headline}`, (action.under_way || action.overdue_since) && ` (${countdown(action, row.now)})`));
     show("handover", html("h2", {}, `Shift handover for ${this.name}, ${whole(row.now)}`),
       html("p", {}, "Status ", statusTag(row), `. Mode ${modeWords(view)}. `, this.since && `The log is from ${whole(this.since)}.`),
       access.log_not_kept && html("p", { class: "fault" }, `■ This log does not survive a restart: ${access.log_not_kept}.`),
       html("div", { class: "parts" }, part("Next actions", actions),
         part("Alarms", listedAlarms(view).map((alarm) => alarmLine(alarm, row.now, false))),
-        part("Directives", view.directives.map((directive) => directiveLine(directive, row.now, false)))));
+        part("Directives", view.directives.map((directive) => directiveLine(directive, view.plan, row.now, false)))));
   }
 
   showEntries() {

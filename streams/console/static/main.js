@@ -141,6 +141,7 @@ function showReport({ summary, view, layout, csv, time_zone: zone }) {
 
 // The banner and the timeline take room from the schematic, as the window's size does.
 new ResizeObserver(() => requestAnimationFrame(() => page?.fit?.())).observe(byId("schematic-section"));
+document.addEventListener("scroll", cueForSections, true);
 document.body.onclick = act;
 byId("schematic").onkeydown = (event) => {
   if (event.key !== "Enter" && event.key !== " ") return;

@@ -6,7 +6,7 @@ function figureRows(old, fresh) {
     ["energy_cost", "Fuel and electricity", grouped],
     ["energy_mwh", "Energy, MWh", (value) => fixed(value, 1)],
     ["starts", "Unit starts", grouped],
-    ["unmet_1000m3", "Unmet demand, 1000 m³", grouped, true],
+    ["unmet_1000m3", "Gas not delivered, 1000 m³", grouped, true],
     ["pressure_miss_bar", `Worst pressure miss, ${site.difference.name}`, (value) => number(site.difference, value, 1), true],
   ];
   return rows.map(([key, title, write, isHarm]) => {

@@ -2,6 +2,8 @@
 
 // With more boundary points than this, text keeps its size, and the labels of those without a chart give way.
 const MANY_BOUNDARIES = 16;
+// Up to this many points, inner nodes are named. Beyond it, only those with an alarm.
+const FEW_POINTS = 12;
 
 function elementWords({ name, type }, { setting, quality, tripped, held }) {
   const state = type.endsWith("valve") || setting === "closed" ? "" : setting;
@@ -82,7 +84,9 @@ function drawPoint(point, hasGas, crowded, isCharted, readings, labels) {
   const ring = reading.limit !== undefined && svg("circle", { ...place, r: 13, class: "ring", "data-beyond": point.nodes[0] });
   labels.block(point.x, point.y, isMinor ? 5 : 8, 4);
   if (!point.boundary.length) {
-    labels.add(point.x, point.y, ring ? 14 : 8, [pressure], isAbnormal ? 5 : isMinor ? -1 : 1);
+    const isSmall = readings.layout.schematic.points.length <= FEW_POINTS;
+    const name = point.nodes.find((node) => readings.plan.alarms.some(({ element }) => element === node)) ?? (isSmall && point.nodes[0]);
+    labels.add(point.x, point.y, ring ? 14 : 8, [name && [shortName(name), "name"], pressure], isAbnormal ? 5 : isMinor ? -1 : 1);
     return [ring, svg("circle", { ...place, r: isMinor ? 3.5 : 5, class: "point" }, tip)];
   }
   const inflows = point.boundary.map((node) => readings.value("inflows", node));

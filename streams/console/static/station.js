@@ -117,6 +117,7 @@ class StationPage {
       fact("Data age", row.data_age_s === null ? "–" : duration(1000 * row.data_age_s)));
     show("energy", energy.length > 0 && `Planned energy ${energy.join(", ")}`);
     if (this.view) this.showPanels(this.view, row);
+    cueForSections();
   }
 
   get room() {

@@ -23,7 +23,7 @@ class Timeline {
 
   lane(name, bars, style = "") {
     const cursor = this.cursor && style !== "axis" && html("div", { class: "cursor", style: `left: ${this.percent(this.cursor)}%` });
-    return html("div", { class: "lane" }, html("span", { title: name }, name.split(" / ").map(shortName).join(" / ")), html("div", { class: `track ${style}` }, bars, cursor));
+    return html("div", { class: "lane" }, html("span", { title: name }, name.includes(" ") && !name.includes(" / ") ? name : name.split(" / ").map(shortName).join(" / ")), html("div", { class: `track ${style}` }, bars, cursor));
   }
 
   modeLane(name, plan, snapshots) {
@@ -62,7 +62,8 @@ function showTimeline(view, [current, ...steps], chosen) {
   const snapshots = [{ ...current, operation_mode: present }, ...steps];
   const line = new Timeline(snapshots[0].time, snapshots.at(-1).time, chosen.time);
   const ruled = directives.filter((directive) => !directive.pending && ms(directive.from ?? line.start) < line.end).map((directive) =>
-    line.lane("Directive", line.stretch(directive.from ?? line.start, directive.until ?? line.end, "ruled", directive.rule)));
+    line.lane(directive.rule, line.stretch(directive.from ?? line.start, directive.until ?? line.end,
+      ...(hasAlarm(directive, plan) ? ["ruled troubled", "▲ see its alarm"] : ["ruled", "directive"]))));
   const regulators = Object.keys(snapshots[0].regulators).map((name) =>
     line.lane(name, line.runs(snapshots, (snapshot) => own(snapshot.regulators, name), (setting) => (setting === "closed" ? "off" : ""))));
   show("timeline-zone", zoneAt(line.start).name);

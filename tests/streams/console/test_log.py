@@ -110,6 +110,11 @@ def test_a_warning_does_not_hide_an_action_that_is_due(first):
     ("reported", "tie", "hall"),
     [
         ({"elements": {"tie": "Open", "hall": "first"}}, ("open", "measured"), ("first", "measured")),
+        (
+            {"operation_mode": "free_flow", "elements": {"tie": "closed"}},
+            ("closed", "measured"),
+            ("closed", "measured"),
+        ),
         ({"elements": {"tie": "travel", "hall": None}}, (None, "travelling"), (None, "unknown")),
         (
             {

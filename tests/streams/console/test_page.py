@@ -179,7 +179,9 @@ def test_on_a_small_screen_no_label_overprints_and_hidden_actions_have_a_cue(pag
 def test_a_lock_out_in_the_demo_is_previewed_obeyed_and_outlives_the_worker_and_the_console(page, tmp_path):
     def log_rows():
         page.get_by_role("link", name="Log").click()
-        expect(page.locator("[data-kind=directive]")).to_contain_text(f"desk 1north_suction stays closed.{note}")
+        expect(page.locator("[data-kind=directive]")).to_contain_text(
+            re.compile(f"desk 1.*north_suction stays closed.{note}")
+        )
         rows = page.locator("#entries tbody tr").all_inner_texts()
         page.get_by_role("link", name="Back to the station").click()
         return rows
@@ -211,7 +213,7 @@ def test_a_lock_out_in_the_demo_is_previewed_obeyed_and_outlives_the_worker_and_
         until(lambda: page.evaluate("ms(page.chosen?.time)") >= later, 300)
         page.reload()
         expect(page.locator("#directives")).to_have_text(
-            f"north_suction stays closedWithdraw…until withdrawn · desk 1{note}"
+            re.compile(f"^north_suction stays closedWithdraw…until withdrawn · desk 1 · console-.*{note}$")
         )
         expect(page.locator("#actions")).not_to_contain_text("Open north_suction")
         after = log_rows()

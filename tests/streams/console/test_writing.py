@@ -140,8 +140,8 @@ def test_a_directive_is_planned_logged_exported_as_text_and_withdrawn(console, o
 
     rows = list(csv.DictReader(call(console, f"{DESK}/log.csv")[1].lstrip("\ufeff").splitlines()))
     assert [(row["author"], row["text"], row["note"]) for row in rows if row["kind"] == "directive"] == [
-        ("desk 2", "tie stays open until 2026-01-16 07:00 CET.", "'=cmd|'x';'@SUM(1) at 50 bar"),
-        ("desk 3", "Withdrawn: tie stays open until 2026-01-16 07:00 CET.", ""),
+        ("desk 2", f"{sent['id']}: tie stays open until 2026-01-16 07:00 CET.", "'=cmd|'x';'@SUM(1) at 50 bar"),
+        ("desk 3", f"Withdrawal of {sent['id']}: tie stays open until 2026-01-16 07:00 CET.", ""),
     ]
     assert {row["kind"] for row in rows} == set(get_args(Kind)) - {"refused"}
     assert rows[0]["time"] == "2026-01-15T07:00:00+01:00"
@@ -150,7 +150,7 @@ def test_a_directive_is_planned_logged_exported_as_text_and_withdrawn(console, o
     planned_site.send(
         "directives", LOCK_OUT | {"station": "desk", "id": "x", "issued_at": small.at(0).isoformat(), "element": "tei"}
     )
-    until(lambda: "refused" in [entry["kind"] for entry in call(console, f"{DESK}/log")[1]["entries"]])
+    assert "did you mean 'tie'" in until(lambda: view()["refusals"])[0]["text"]
     assert not view()["directives"]
 
 
