@@ -24,8 +24,8 @@ from streams.service.pool import SolverError, SolverPool
 from streams.settings import ConsoleSettings
 from streams.topics import Topics
 
-# On a machine that it shares with a worker, the worker's solvers come first.
-_NICENESS = 10
+# On a machine that it shares with a worker, the worker's solvers come first. Lower still, a busy one starves it.
+_NICENESS = 5
 _MOST_WAITING = 3
 
 
