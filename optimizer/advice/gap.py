@@ -56,7 +56,7 @@ def gap_to_plan(
     for column in np.flatnonzero(np.abs(gaps) > np.where(off, 1, _LARGE) * allowed).tolist():
         element = names[column]
         what, unit, digits = ("pressure", "bar", 2) if column < count else ("inflow", "× 1000 m³/h", 0)
-        found, foreseen = (f"{values[column]:.{digits}f} {unit}" for values in (measured, expected))
+        found, foreseen = (f"{values[column]:z.{digits}f} {unit}" for values in (measured, expected))
         message = f"The {what} at {element} is {found}; the last plan had {foreseen}."
         amount = round(float(gaps[column]), 3)
         alarms.append(

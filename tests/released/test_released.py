@@ -24,4 +24,6 @@ def test_stored_files_open_and_a_saved_plan_passes_and_warm_starts(release):
     saved = gastwin.read_plan(release / "plan.json", station)
     assert saved.actions and gastwin.check(station, state, forecast, saved).passed
     assert gastwin.plan(station, state, forecast, saved).solver.warm_started
+    for path in release.glob("directives.json"):
+        assert gastwin.read_directives(path, station) == saved.directives
     assert read_tag_map(release / "tags.yaml", station).elements.keys() == station.switched_elements.keys()

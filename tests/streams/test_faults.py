@@ -252,13 +252,17 @@ def test_a_plan_that_is_too_large_for_a_topic_gives_no_plan_and_stops_nothing(si
     assert not worker.events("worker failed; starting again")
 
 
-def test_a_stored_sample_of_format_version_1_still_opens(site):
+@pytest.mark.parametrize(
+    "release", sorted(Path(__file__).parents[1].glob("released/[0-9]*")), ids=lambda path: path.name
+)
+def test_a_releases_stored_changelog_still_opens(site, release):
     create(site, updates=1, changelog=1)
-    for line in (Path(__file__).parents[1] / "released" / "0.1" / "changelog.jsonl").read_text().splitlines():
+    for line in (release / "changelog.jsonl").read_text().splitlines():
         record = json.loads(line)
         site.send("changelog", record["value"].encode(), record["key"].encode())
     site.start()
-    assert site.plan_for(0)["solver"]["warm_started"]
+    plan = site.plan_for(0)
+    assert plan["solver"]["warm_started"] and bool(plan["directives"]) == (release / "directives.json").exists()
 
 
 def test_a_96_step_plan_for_the_largest_station_arrives_with_default_broker_settings(site, reference):
