@@ -47,7 +47,7 @@ from schemas.state import State
 from schemas.station import Station
 
 _UNSURE = (AlarmCode.STATE_INCOMPLETE, AlarmCode.STATE_INCONSISTENT, AlarmCode.STATE_IMPLAUSIBLE)
-_NO_STATE = "With it, no state is within the flow limits and the compressors' ranges."
+_NO_STATE = "With it, no plan was found that keeps the station's limits."
 
 
 def plan(
@@ -160,7 +160,7 @@ class _Planning:
             unit_changes=listed(history.changes),
             warming_units=listed(history.warming),
             rules=problem.rules,
-            hold_times=hold_times(shown, state),
+            hold_times=hold_times(shown, state, estimate.positions.astray),
             gap=gap,
             alarms=[
                 *found,
@@ -262,7 +262,7 @@ class _Planning:
             *advice.alarms,
             *overdue_alarms(actions, state.time),
             *alarms.limit_alarms(problem, solution),
-            *broken_alarms(problem, solution, self._holds),
+            *broken_alarms(problem, solution, self._holds, actions),
             *drift_alarms(problem, solution),
             *alarms.demand_alarms(problem, solution),
             *alarms.time_limit_alarms(self._clock.timed_out, result.rough),

@@ -62,6 +62,7 @@ class AlarmCode(StrEnum):
     DIRECTIVE_UNUSABLE = "directive_unusable"
     DIRECTIVES_OFF = "directives_off"
     MINIMUM_RUN_CUT = "minimum_run_cut"
+    START_DROPPED = "start_dropped"
     TIME_LIMIT = "time_limit"
     NO_PLAN = "no_plan"
 

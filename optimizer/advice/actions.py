@@ -9,7 +9,7 @@ import numpy as np
 from optimizer.advice.instructions import procedure
 from optimizer.advice.progress import AT_ONCE, begun_now, with_progress
 from optimizer.advice.reasons import Reasons
-from optimizer.advice.wording import clock_time, headline
+from optimizer.advice.wording import clock_time, headline, unit_name
 from optimizer.estimation.positions import Positions
 from optimizer.problem.problem import Problem
 from optimizer.problem.unit_times import History
@@ -38,6 +38,7 @@ class Actions:
     def planned(self, previous: Recommendation | None, emergency: Alarm | None) -> list[Action]:
         """In an emergency, the first does not wait for the grid."""
         problem, actions = self._problem, list(self._all())
+        self._warn_of_dropped_starts(actions)
         if not actions:
             return []
         moving = {name for name in self._positions.astray if self._positions.settings[name] is None}
@@ -50,7 +51,24 @@ class Actions:
             if emergency.code != AlarmCode.UNIT_TRIPPED and not (first.reason and first.reason.directive):
                 reason = Reason(kind="limits", message=emergency.message, element=emergency.element, time=problem.now)
                 first = first.model_copy(update={"reason": reason})
-        return sorted([first, *actions[1:]], key=lambda action: action.start_time + self._warm_up(action.start_units))
+        ordered = sorted(
+            [first, *actions[1:]], key=lambda action: action.start_time + self._warm_up(action.start_units)
+        )
+        # Nor does a spare's warm-up wait for the action before it.
+        return [
+            action.model_copy(update={"start_time": min(action.start_time, problem.now)})
+            if emergency and self._warm_up(action.start_units) and action.start_time <= problem.now + AT_ONCE
+            else action
+            for action in ordered
+        ]
+
+    def _warn_of_dropped_starts(self, actions: list[Action]) -> None:
+        wanted = {(unit.compressor_station, unit.unit) for action in actions for unit in action.start_units}
+        for unit in sorted(self._warming.keys() - wanted):
+            message = f"The start of {unit_name(unit)} is no longer advised. If it is warming up, stop it."
+            self.alarms.append(
+                Alarm(code=AlarmCode.START_DROPPED, severity="warning", message=message, element=unit[0])
+            )
 
     def _all(self) -> Iterator[Action]:
         problem, choices, start = self._problem, self._solution.choices, self._problem.initial

@@ -1,5 +1,6 @@
 """How long each delivery point stays above its minimum if the station does nothing, or if its units trip."""
 
+from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +11,6 @@ from optimizer.station.coasting import Behaviour, coast
 from optimizer.station.elements.base import DROP_MIN, FLOW_MAX, FLOW_MIN
 from optimizer.station.network import Indices
 from optimizer.station.snapshots import inflows_at
-from optimizer.station.solution import Point
 from schemas.gas import Array
 from schemas.recommendation import HoldTime
 from schemas.state import State
@@ -21,7 +21,8 @@ _NO_LIMIT = 1e9
 _GRACE = 0.01
 
 
-def hold_times(problem: Problem, state: State) -> list[HoldTime]:
+def hold_times(problem: Problem, state: State, astray: Mapping[str, str]) -> list[HoldTime]:
+    """`astray` has the reported settings that are not the mode's."""
     network, start = problem.network, problem.initial
     limits = np.fmax(problem.demand.pressures_min, network.pressure_min)
     delivers = network.exits.any(axis=0) & (network.inflow_min < 0) & np.isnan(problem.demand.held).any(axis=0)
@@ -30,8 +31,12 @@ def hold_times(problem: Problem, state: State) -> list[HoldTime]:
         return []
     running = network.station.running_units(network.mode_ids[start.mode])
     has_tripped = any((unit.compressor_station, unit.unit) in running for unit in state.tripped_units)
-    tripped = _seconds(problem, _after_trip(problem) if running else _behaviour(problem, start), nodes, limits)
-    unchanged = _seconds(problem, _behaviour(problem, start), nodes, limits) if running and not has_tripped else tripped
+    settings = network.settings_of(start.mode, start.settings)
+    for name, setting in astray.items():
+        settings[network.arc_index[name]] = network.setting_names[network.arc_index[name]].index(setting)
+    tripped = _seconds(problem, (_after_trip if running else _behaviour)(problem, settings), nodes, limits)
+    keeps_running = running and not has_tripped
+    unchanged = _seconds(problem, _behaviour(problem, settings), nodes, limits) if keeps_running else tripped
     return [
         HoldTime(node=network.node_ids[n], pressure_min=limit, unchanged_s=kept, tripped_s=lost)
         for n, (kept, limit), (lost, _) in zip(nodes, unchanged, tripped, strict=True)
@@ -66,10 +71,10 @@ def _boundaries(problem: Problem) -> tuple[Array, Array]:
     return np.where(draws_gas, np.nan, demand.expected_pressures), np.where(np.isnan(inflows), now, inflows)
 
 
-def _behaviour(problem: Problem, point: Point) -> Behaviour:
+def _behaviour(problem: Problem, settings: Indices) -> Behaviour:
     """Regulators keep what they control. Compressors keep their flow, or their lift where they control a pressure."""
     network, arcs = problem.network, np.arange(len(problem.network.arcs))
-    settings = network.settings_of(point.mode, point.settings)
+    point, settings = problem.initial, settings.copy()
     # An element that sets itself and is idle would open forwards.
     idle = [a for a in network.automatic if not settings[a]]
     settings[idle] = [len(network.setting_names[a]) - 1 for a in idle]
@@ -81,6 +86,8 @@ def _behaviour(problem: Problem, point: Point) -> Behaviour:
     holds[3] = -_NO_LIMIT
     inlet, outlet, flow = point.pressure[network.tail], point.pressure[network.head], point.flow_in
     for a, quantity in control_quantities(problem, point, 0).items():
+        if shut[a]:
+            continue
         if a not in network.compressors:
             rules = {"flow": [0, 0, 0.01, -0.01 * flow[a]], "outlet_pressure": [0, 1, 0, -outlet[a]]}
             holds[:, a] = rules.get(quantity, [-1, 0, 0, inlet[a]])
@@ -92,7 +99,7 @@ def _behaviour(problem: Problem, point: Point) -> Behaviour:
     return Behaviour(least_flow, most_flow, least_drop, holds)
 
 
-def _after_trip(problem: Problem) -> Behaviour:
+def _after_trip(problem: Problem, settings: Indices) -> Behaviour:
     """The units stand. Where a mode without units joins their two sides, gas passes once the pressures allow it."""
     network, start = problem.network, problem.initial
     running = network.compressors[network.working[network.compressors, network.mode_configurations[start.mode]]]
@@ -101,7 +108,7 @@ def _after_trip(problem: Problem) -> Behaviour:
     differences = (network.mode_settings[idle_modes] != network.mode_settings[start.mode]).sum(axis=1)
     was_open[running] = False
     side = network.parts(was_open)
-    behaviour = _behaviour(problem, start)
+    behaviour = _behaviour(problem, settings)
     behaviour.least_flow[running], behaviour.least_drop[running] = 0, _NO_LIMIT
     ways = {(side[network.tail[a]], side[network.head[a]]) for a in running}
     for mode in idle_modes[np.argsort(differences, kind="stable")]:

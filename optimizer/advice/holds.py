@@ -19,7 +19,7 @@ from schemas.directive import Directive
 from schemas.errors import InputError
 from schemas.forecast import Outage
 from schemas.gas import Array
-from schemas.recommendation import Alarm, AlarmCode, Severity
+from schemas.recommendation import Action, Alarm, AlarmCode, Severity
 from schemas.station import Station
 
 
@@ -57,7 +57,9 @@ def limit_conflicts(directives: Iterable[Directive], limit: str) -> Iterator[Ala
         yield _alarm(AlarmCode.DIRECTIVE_CONFLICT, "critical", message, directive)
 
 
-def broken_alarms(problem: Problem, solution: Solution, holds: Sequence[Hold]) -> Iterator[Alarm]:
+def broken_alarms(
+    problem: Problem, solution: Solution, holds: Sequence[Hold], actions: list[Action]
+) -> Iterator[Alarm]:
     choices, seconds = solution.choices, np.array([(time - problem.now).total_seconds() for time in problem.times])
     for hold in (hold for hold in holds if not hold.is_margin):
         for run in runs(hold.broken(seconds, choices.modes, choices.settings)):
@@ -70,6 +72,13 @@ def broken_alarms(problem: Problem, solution: Solution, holds: Sequence[Hold]) -
                 )
                 fields = {"message": message, "element": cause.unit[0], "time": time, "until": until}
                 yield Alarm.model_validate({"code": AlarmCode.MINIMUM_RUN_CUT, "severity": "warning"} | fields)
+                continue
+            if hold.is_obeyed and not run.start and actions and actions[0].switch_time > until:
+                message = (
+                    f"The plant obeys {named(cause)}, and no action changes that. The plan's figures "
+                    f"{period(problem, run)} are those of the nearest mode, which does not."
+                )
+                yield _alarm(AlarmCode.DIRECTIVE_BROKEN, "warning", message, cause, time, until)
                 continue
             late = not (obstacle or run.start) and run.stop < hold.steps(seconds).sum()
             why = obstacle or ("no switch can be made sooner" if late else "no plan was found that does")

@@ -88,7 +88,11 @@ class _OnPipelines:
         if basis:
             horizon.program.start_from(solution.choices.modes, basis.by_step, feasible=False)
         for left in reversed(range(_LINEARISATIONS)):
-            if (trial := horizon.solve(region, math.inf)) is None:
+            if (trial := horizon.solve(region, math.inf)) is None and not self._solution:
+                # The plan's tangents may have no state for a line that stands still.
+                horizon = Horizon.of(problem.linearised_at(problem.standing_still()), Clock(), elastic=False)
+                trial = horizon.solve(region, math.inf)
+            if trial is None:
                 return
             self._solution = trial.solution
             if left:

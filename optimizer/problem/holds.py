@@ -17,7 +17,7 @@ from schemas.gas import Array
 ANY_SETTING = -1
 
 # What it counts to break one for a step. A lock-out is a fact, and a wish is for a mode or for a unit to run.
-_MARGIN, _MINIMUM_RUN, _WISH, _LOCK_OUT, _LOCKED_NOW = 1e5, 1e7, 1e9, 1e11, 1e13
+_MINIMUM_RUN, _MARGIN, _WISH, _LOCK_OUT, _LOCKED_NOW = 1e5, 1e7, 1e9, 1e11, 1e13
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from optimizer.problem.transitions import NEVER_S, Durations, Timing
 from optimizer.problem.unit_times import UnitTimes
 from optimizer.station.linearisation import Linearisation
 from optimizer.station.network import Indices, Mask, Network
-from optimizer.station.solution import Point, Solution
+from optimizer.station.solution import Choices, Point, Solution
 from schemas.gas import Array
 from schemas.recommendation import Rules
 from schemas.state import Transition
@@ -139,6 +139,12 @@ class Problem:
     def exact(self) -> "Problem":
         """Once the switches are chosen, the operating points aim for the forecast itself."""
         return replace(self, tolerant=False) if self.tolerant else self
+
+    def standing_still(self) -> Solution:
+        """The first point at every step. It has no inflows."""
+        start = self.initial
+        staying = Choices(*(np.array([value] * self.steps) for value in (start.mode, 0, start.settings)))
+        return Solution(staying, *(np.tile(values, (self.steps, 1)) for values in (*start.values, np.zeros(0))))
 
     def linearised_at(self, solution: Solution) -> "Problem":
         return replace(self, linearisation=self.linearisation.tangent_at(*solution.values), around=solution)

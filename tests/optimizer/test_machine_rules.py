@@ -181,3 +181,18 @@ def test_only_the_unit_that_can_recycle_runs_below_its_surge_line():
     first, second = found.steps[-1].units
     assert not found.alarms and first.recycled_flow == 0 < second.recycled_flow
     assert np.isclose(first.flow + second.flow, 450, atol=1)
+
+
+def test_after_a_trip_the_spare_warms_up_at_once():
+    state = small.state(2, "first", tripped_units=[U1])
+    data = hall(warm_up_s=900).model_dump()
+    data["arcs"]["hall"]["switch_time_s"] = 600
+    actions = planned(Station.parse(data), state, small.forecast(small.BOOSTING)).actions
+    assert [(action.to_mode, action.start_time) for action in actions] == [("free_flow", at(2)), ("second", at(2))]
+
+
+def test_a_warm_up_that_is_no_longer_needed_is_named():
+    station = hall(warm_up_s=2400)
+    before = planned(station, small.state(), small.forecast(small.BOOSTING))
+    found = planned(station, small.state(10), small.forecast(issued=9), before)
+    assert not found.actions and "stop it" in alarms(found, "start_dropped")[0].message

@@ -61,12 +61,18 @@ class Search:
         self._base = horizon.solve(region, near=trial) or trial
 
     def _put_off(self) -> None:
-        """A remedy is first tried hours ahead. Where that gains nothing, nobody should be asked to act so early."""
+        """A remedy is first tried hours ahead. Where that gains nothing, it comes one step before it is needed.
+
+        In the model a step's line-up works throughout the step, but the plant switches as the step ends.
+        """
         self._least_gain = -_TIE * self._problem.costs.switching.change
-        self._tried.clear()
         for step in reversed(self._switches()):
+            self._tried.clear()
             self._rebase()
-            any(map(self._overtakes, self._moved([step], 1)))
+            by = self._furthest([step], 1)[0] - 1
+            self._tried.clear()
+            if by and (tie := self._screen(self._shifted([step], by), None)):
+                self._overtakes(tie)
 
     def _hopefuls(self) -> Iterator[Trial | None]:
         """Proposals that cost less than the leader in its linear model."""
@@ -117,20 +123,21 @@ class Search:
         switches = self._switches()
         for moving in [*([step] for step in switches), *map(list, pairwise(switches))]:
             for way in (1, -1):
-                if found := self._moved(moving, way):
-                    yield from found
+                if found := self._furthest(moving, way)[1]:
+                    # The linear model is least true furthest away, so the nearest gain is the fallback.
+                    yield from [found[-1], found[0]][: len(found)]
                     break
                 yield None
 
-    def _moved(self, switches: list[int], way: int) -> list[Trial]:
-        """The furthest gain, and then the nearest, as the linear model is least true furthest away."""
+    def _furthest(self, switches: list[int], way: int) -> tuple[int, list[Trial]]:
+        """By how many steps they can move with a gain, and the gains on the way."""
         found: list[Trial] = []
         distance, stride = 0, 1
         while stride:
             better = self._screen(self._shifted(switches, way * (distance + stride)), found[-1] if found else None)
             found += filter(None, [better])
             distance, stride = (distance + stride, 2 * stride) if better else (distance, int(stride > 1))
-        return [found[-1], found[0]][: len(found)] if found else []
+        return distance, found
 
     def _replacements(self) -> Iterator[Trial | None]:
         """A phase that uses energy gets a line-up that may use less."""
@@ -186,9 +193,10 @@ class Search:
         return Region(modes, self._problem.network.mode_directions[modes], settings)
 
     def _put(self, line_up: LineUp, start: int, stop: int) -> Region | None:
-        """The leader with this line-up in a stretch, as far as outages and transition times allow."""
+        """The leader with this line-up in a stretch, as far as outages, holds and transition times allow."""
         base, step = self._base.region, np.arange(self._problem.steps)
         inside = (step >= min(start, self._shown - 1)) & (step < min(stop, self._shown))
+        inside &= (line_up.settings & self._problem.held).all(axis=1)
         wanted = self._region(
             np.where(inside, line_up.mode, base.modes), np.where(inside[:, None], line_up.settings, base.settings)
         )

@@ -19,7 +19,6 @@ from optimizer.methods.phases import run_starts
 from optimizer.methods.result import WarmStart
 from optimizer.problem.problem import Problem
 from optimizer.station.network import Indices
-from optimizer.station.solution import Choices, Solution
 
 # Per hour away from the wanted mode, in mode changes.
 _DEPARTURE = 3
@@ -28,9 +27,8 @@ _ROUGH_GAP = 10.0
 
 def first_plan(problem: Problem, warm: WarmStart | None, clock: Clock, *, elastic: bool) -> tuple[Candidate, bool]:
     """Also says whether it is the published one."""
-    failures, start = clock.failures, problem.initial
-    staying = Choices(*(np.array([value] * problem.steps) for value in (start.mode, 0, start.settings)))
-    still = Solution(staying, *(np.tile(values, (problem.steps, 1)) for values in (*start.values, np.zeros(0))))
+    failures, still = clock.failures, problem.standing_still()
+    staying = still.choices
     tangent = problem.linearised_at(warm.trajectory if warm and warm.trajectory else still)
     for wanted in [warm.choices, staying] if warm else [staying]:
         if (modes := nearest_allowed(problem, wanted.modes)) is None:
