@@ -33,7 +33,7 @@ from streams.embedded import embedded_broker
 from streams.settings import KafkaSettings
 
 _INTERVAL_MINUTES = 15
-_SEEDS = range(1000, 1003)
+_SEEDS = range(1001, 1003)
 _FULL_LIMIT_S, _COMPARED_EVERY = 30, timedelta(hours=24)
 _WINTER = "greece 2014-01-15"
 

@@ -132,7 +132,8 @@ def _lowest_pressures(network: Network, initial: Point, demand: Demand) -> Array
         return network.pressure_min
     asked = np.fmin.reduce(np.append(demand.expected_pressures, demand.pressures_max), initial=np.inf)
     floors = _LEAST_SHARE * np.minimum(initial.pressure, 2 * asked) * network.cached(on_pipelines)
-    return np.maximum(network.pressure_min, floors)
+    lowest: Array = np.maximum(network.pressure_min, floors)
+    return lowest
 
 
 def _pipeline_grid(
