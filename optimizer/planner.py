@@ -142,7 +142,7 @@ class _Planning:
         # What the meters do not determine is no ground for a critical alarm.
         is_sure = not any(alarm.degrades and alarm.code in _UNSURE for alarm in doubts)
         if self._refined:
-            found += emergencies.unit_alarms(problem, state, reported) if is_sure else []
+            found += emergencies.unit_alarms(problem, state, reported, trusts_meters=is_sure)
             found += emergencies.supply_alarms(problem, state, forecast, reported, trusts_meters=is_sure)
         self._emergency = emergencies.worst_emergency(found)
         self._unresponsive = emergencies.unresponsive(previous, reported, state.time, urgent=bool(self._emergency))

@@ -9,8 +9,10 @@ import numpy as np
 from optimizer.advice.wording import clock_time
 from optimizer.compressors.curves import surge_margin
 from optimizer.compressors.sharing import share_work
+from optimizer.estimation.positions import is_on_time
 from optimizer.problem.problem import Problem
 from optimizer.procedures.headers import Headers, Settings
+from optimizer.procedures.switches import settings_at
 from optimizer.station.snapshots import inflows_at
 from optimizer.station.tolerances import NOISE_SIGMAS
 from schemas.arcs import CLOSED, CompressorStation
@@ -31,7 +33,7 @@ EMERGENCIES = (
 _OUTSIDE = 0.02
 # Just after a start the ratio is still too low, which is no fault.
 _LOADING, _RAISED_RATIOS = timedelta(hours=1), np.linspace(1, 1.25, 11)
-_LOST_SHARE = 0.2
+_LOST_SHARE, _SHORT_HOURS = 0.2, 1
 _TREND_AHEAD, _TREND_MEMORY = timedelta(minutes=15), timedelta(minutes=30)
 _PATIENCE, _RESTORED_WITHIN = timedelta(minutes=5), timedelta(hours=1)
 
@@ -45,13 +47,22 @@ def _critical(code: AlarmCode, message: str, time: datetime, element: str) -> Al
     return Alarm(code=code, severity="critical", message=message, time=time, element=element)
 
 
-def unit_alarms(problem: Problem, state: State, reported: Settings) -> Iterator[Alarm]:
-    network, point = problem.network, problem.initial
+def unit_alarms(problem: Problem, state: State, reported: Settings, *, trusts_meters: bool) -> Iterator[Alarm]:
+    network, point, headers = problem.network, problem.initial, problem.network.cached(Headers)
     tripped = {(unit.compressor_station, unit.unit) for unit in state.tripped_units}
+    shut_in = headers.line_up(reported).endangered - headers.line_up(settings_at(network, point)).endangered
     for a, arc in network.arcs_of(CompressorStation):
         name = network.arc_ids[a]
         units = arc.running_units(reported[name])
-        if units and not any((name, unit) in tripped for unit in units):
+        if not units or any((name, unit) in tripped for unit in units):
+            continue
+        if name in shut_in:
+            suction, discharge = headers.ends[name]
+            is_joined = suction in headers.line_up(reported).downstream(discharge)
+            where = "its discharge joined to its suction" if is_joined else "no way for gas through it"
+            message = f"{name} is loaded, and the reported positions leave {where}."
+            yield _critical(AlarmCode.UNIT_OUT_OF_RANGE, message, state.time, name)
+        elif trusts_meters:
             at_nodes = [point.pressure[network.tail[a]], point.pressure[network.head[a]], point.flow_in[a], 1]
             inlet, outlet, flow, _ = problem.linearisation.to_machine(a) @ at_nodes
             if fault := _fault(problem, name, reported[name], inlet, outlet, flow):
@@ -87,30 +98,54 @@ def _fault(problem: Problem, name: str, configuration: str, inlet: float, outlet
 def supply_alarms(
     problem: Problem, state: State, forecast: Forecast, reported: Settings, *, trusts_meters: bool
 ) -> Iterator[Alarm]:
-    """An exit that gets next to nothing of its nomination, while no way leads to it or its pressure has fallen."""
+    """An exit that gets next to nothing of its nomination, or that no way leads to and whose line pack is short."""
     network, headers, now = problem.network, problem.network.cached(Headers), [problem.now]
     station, inflows = network.station, network.group_members @ inflows_at(network, problem.initial)
     wanted = dict(zip(forecast.inflows, -forecast.interpolate(forecast.inflows.values(), now)[0], strict=True))
-    levels = forecast.pressures | forecast.pressures_min
+    levels, line_up = (
+        forecast.pressures | forecast.pressures_min,
+        headers.line_up({**reported, **_stopped(station, state, reported)}),
+    )
     noise = NOISE_SIGMAS * station.metering.flow_sigma_1000m3_per_h
+    # A procedure may part a pipeline from its feed for a while.
+    is_switching = reported != settings_at(network, problem.initial) and is_on_time(
+        station, state, state.operation_mode or ""
+    )
     for (group, nodes), taken in zip(station.fence_groups.items(), -inflows, strict=True):
-        if wanted.get(group, 0) <= 2 * noise or taken >= _LOST_SHARE * wanted[group]:
+        if wanted.get(group, 0) <= 2 * noise:
             continue
-        others = [n for n, b in station.boundaries.items() if b.inflow_max > 0 and n not in nodes]
-        supplied = headers.line_up({**reported, **_stopped(station, state, reported)}).supplied(
-            headers.named[node] for node in others
-        )
-        fallen = trusts_meters and any(
-            problem.initial.pressure[network.node_index[node]]
-            < forecast.interpolate([levels[node]], now)[0, 0] - 2 * station.tolerances.pressure_bar
-            for node in levels.keys() & nodes
-        )
-        # Gas that goes the wrong way through an open line-up is more likely a slip of the sign.
-        if (fallen and -taken < _LOST_SHARE * wanted[group]) or not any(
-            headers.named[node] in supplied for node in nodes
+        entries = (headers.named[n] for n, b in station.boundaries.items() if b.inflow_max > 0 and n not in nodes)
+        is_cut_off = line_up.supplied(entries).isdisjoint(headers.named[node] for node in nodes)
+        if taken < _LOST_SHARE * wanted[group]:
+            fallen = trusts_meters and any(
+                problem.initial.pressure[network.node_index[node]]
+                < forecast.interpolate([levels[node]], now)[0, 0] - 2 * station.tolerances.pressure_bar
+                for node in levels.keys() & nodes
+            )
+            # Gas that goes the wrong way through an open line-up is more likely a slip of the sign.
+            if is_cut_off or (fallen and -taken < _LOST_SHARE * wanted[group]):
+                message = f"{group} has no supply: it gets {max(taken, 0):z.0f} of {wanted[group]:.0f} × 1000 m³/h."
+                yield _critical(AlarmCode.SUPPLY_LOST, message, problem.now, group)
+        elif (
+            is_cut_off
+            and not is_switching
+            and (gas := _spare_gas(problem, nodes)) is not None
+            and gas < taken * _SHORT_HOURS
         ):
-            message = f"{group} has no supply: it gets {max(taken, 0):z.0f} of {wanted[group]:.0f} × 1000 m³/h."
+            message = f"{group} has no supply: no way leads to it, and it draws {taken:.0f} × 1000 m³/h from line pack."
             yield _critical(AlarmCode.SUPPLY_LOST, message, problem.now, group)
+
+
+def _spare_gas(problem: Problem, nodes: list[str]) -> float | None:
+    """In 1000 m³, what their pipelines give until the nearest to its minimum is there. None without pipelines."""
+    network, gas, pressure = problem.network, problem.network.station.gas, problem.initial.pressure
+    part, exits = network.parts(network.passive), [network.node_index[node] for node in nodes]
+    cells = [a for some in network.pipelines.values() for a in some if part[network.tail[a]] in part[exits]]
+    if not cells:
+        return None
+    ends = pressure[exits], np.fmax(problem.demand.pressures_min[0], network.pressure_min)[exits]
+    now, least = (gas.density(bar, gas.compressibility(bar)) for bar in ends)
+    return float(network.volume[cells].sum() * (now - least).min() / (1000 * gas.normal_density_kg_per_m3))
 
 
 def _stopped(station: Station, state: State, reported: Settings) -> dict[str, str]:

@@ -10,6 +10,7 @@ from schemas.recommendation import Action, Alarm, AlarmCode, Instruction, Recomm
 
 # A state may be read a moment before a prompt dispatcher's first move shows.
 _GRACE = timedelta(seconds=90)
+_PAUSE = timedelta(minutes=10)
 # An action that is due within this only waits for the grid.
 AT_ONCE = timedelta(minutes=20)
 
@@ -19,16 +20,26 @@ def with_progress(
 ) -> Action:
     """For the plan's first action. The `moving` elements are between two settings."""
     twin = next((old for old in previous.to_do[:1] if is_same(old, action)), None) if previous else None
-    if twin is None:
+    if previous is None or twin is None:
         return action
     if action.procedure and (done := _done_steps(twin.procedure, action.procedure, reported, moving)):
         left = [step for step in action.procedure if step.model_copy(update={"done": True}) not in done]
         action = action.model_copy(update={"procedure": done + left, "under_way": True})
-        return begun_now(action, now) if action.start_time > now else action
+        action = begun_now(action, now) if action.start_time > now else action
+        return action if any(step.element in moving for step in left) else _stalled(action, twin, previous, now)
     due = twin.overdue_since or twin.start_time
     if action.under_way or due >= now or action.start_time > now + AT_ONCE:
         return action
     return begun_now(action, now).model_copy(update={"overdue_since": due})
+
+
+def _stalled(action: Action, twin: Action, previous: Recommendation, now: datetime) -> Action:
+    """Nothing moves. It is overdue well after it was to end, or once no step has been done for long."""
+    due = twin.end_time + _PAUSE
+    if [step for step in action.procedure if step.done] == [step for step in twin.procedure if step.done]:
+        since = next((alarm.since for alarm in previous.alarms if alarm.code == AlarmCode.UNKNOWN_MODE), None) or now
+        due = twin.overdue_since or min(due, since + max(action.end_time - action.start_time, _PAUSE))
+    return action.model_copy(update={"overdue_since": due}) if due < now else action
 
 
 def begun_now(action: Action, now: datetime) -> Action:
@@ -54,5 +65,6 @@ def _done_steps(
 def overdue_alarms(actions: list[Action], now: datetime) -> Iterator[Alarm]:
     for action in actions:
         if action.overdue_since and now - action.overdue_since > _GRACE:
-            message = f"Due at {clock_time(action.overdue_since, now)}, and not begun: {headline(action)}."
+            progress = "finished" if action.under_way else "begun"
+            message = f"Due at {clock_time(action.overdue_since, now)}, and not {progress}: {headline(action)}."
             yield Alarm(code=AlarmCode.ACTION_OVERDUE, severity="warning", message=message, time=action.overdue_since)

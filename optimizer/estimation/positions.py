@@ -73,14 +73,14 @@ def identify_mode(network: Network, state: State, previous: Recommendation | Non
         which = "the one advised" if leaving else "the nearest"
         message = f"The positions match no mode. Planning from {which}, {name}: {'; '.join(wrong[:_MOST_NAMED])}{more}."
         element = next(element for element in reported if known[element] != expected(element))
-        severity: Severity = "info" if leaving and _is_on_time(station, state, name) else "warning"
+        severity: Severity = "info" if leaving and is_on_time(station, state, name) else "warning"
         alarms.append(
             Alarm(code=AlarmCode.UNKNOWN_MODE, severity=severity, message=message, time=state.time, element=element)
         )
     return Positions(network.mode_index[name], regulators | known, alarms, astray, leaving)
 
 
-def _is_on_time(station: Station, state: State, target: str) -> bool:
+def is_on_time(station: Station, state: State, target: str) -> bool:
     """A reported transition may last as long as its moves take one after another."""
     if (transition := state.transition) is None or transition.to_mode != target:
         return False
@@ -91,7 +91,7 @@ def _is_on_time(station: Station, state: State, target: str) -> bool:
 
 def _announced(station: Station, state: State, known: dict[str, str | None]) -> tuple[str, str] | None:
     """The mode that a reported transition leads to, and the one that it leaves."""
-    if (moving := state.transition) and _is_on_time(station, state, moving.to_mode):
+    if (moving := state.transition) and is_on_time(station, state, moving.to_mode):
         return _between(station, known, moving.from_mode, moving.to_mode)
     return None
 

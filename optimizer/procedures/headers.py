@@ -110,6 +110,16 @@ class LineUp:
         return reached
 
     @cached_property
+    def circulating(self) -> set[str]:
+        """The loaded compressor stations whose gas can come back to them, through a regulator too."""
+        ends = (
+            (name, *self.headers.ends[name]) for name in self.working if name not in self.headers.station.regulators
+        )
+        return {
+            name for name, suction, discharge in ends if suction in self.downstream(discharge, through_machines=True)
+        }
+
+    @cached_property
     def endangered(self) -> set[str]:
         """The loaded compressor stations that are short-circuited, dead-headed or starved."""
         headers, found = self.headers, set()

@@ -85,6 +85,7 @@ class _Search:
         draining = headers.along_pipelines(self._exits) - first.supplied(self._entries) if switch.is_astray else ()
         self._first, self._outlook = Stage(first, before), Outlook(first, after, frozenset(draining))
         self._endangered_at_last = headers.line_up(switch.after).endangered
+        self._recycling = first.circulating | headers.line_up(switch.after).circulating
         self._visited: set[frozenset[str]] = set()
 
     def run(self) -> list[Move] | None:
@@ -140,6 +141,8 @@ class _Search:
 
     def _harm(self, stage: Stage) -> float:
         dangers = 2 * len(stage.line_up.endangered) + (stage.tied_bar > _HARMLESS_TIE_BAR)
+        # Where the flow reverses, one direction stops before the other begins.
+        dangers += len(stage.line_up.circulating - self._recycling)
         return self._unsupplied(stage) + (len(self._exits) + 1) * dangers
 
     def _rank(self, stage: Stage, name: str) -> int:

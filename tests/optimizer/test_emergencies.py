@@ -5,7 +5,7 @@ import pytest
 from optimizer.planner import plan
 from schemas.state import State
 from schemas.station import Station
-from tests.support.small import alarms, at
+from tests.support.small import alarms, at, pipe
 from tests.support.stations import forecast, gate, hall, state, steps
 
 LIFTED, THROUGH, NOTHING = {"in": 60, "out": 70}, {"in": 600, "out": -600}, {"in": 0, "out": 0}
@@ -54,6 +54,26 @@ def test_a_tripped_unit_is_no_way_for_the_supply_even_if_gas_flows_back(inflows)
     measured = state(2, "m1", LIFTED, inflows, recycle="active").model_dump()
     tripped = State.parse(measured | {"tripped_units": [{"compressor_station": "c1", "unit": "u"}]})
     assert "supply_lost" in critical(plan(hall(), tripped, forecast((0, LIFTED, THROUGH))))
+
+
+@pytest.mark.parametrize(("also", "words"), [({}, "no way for gas"), ({"dv1": "open", "bypass": "open"}, "joined to")])
+def test_a_loaded_unit_that_the_positions_endanger_is_an_emergency_even_if_it_recycles(also, words):
+    data = hall().model_dump()
+    data["arcs"]["c1"]["units"]["u"]["recycle"] = True
+    measured = state(2, {"sv1": "open", "c1": "run"} | also, LIFTED, NOTHING, recycle="closed")
+    found = plan(Station.parse(data), measured, forecast((0, LIFTED, THROUGH)))
+    assert words in alarms(found, "unit_out_of_range")[0].message and found.actions[0].start_time == at(2)
+
+
+@pytest.mark.parametrize(("metres", "expected"), [(5000, ["supply_lost"]), (60_000, [])])
+def test_an_exit_that_is_cut_off_is_critical_while_it_still_draws_on_a_short_line_pack(metres, expected):
+    data = gate().model_dump()
+    data["nodes"]["gate"] = data["nodes"]["town"] | {"boundary": None}
+    data["arcs"] |= {name: data["arcs"][name] | {"to": "gate"} for name in ("r_duty", "r_standby")}
+    data["arcs"]["line"] = pipe("gate", "town", metres)
+    shut = state(2, "duty", GATE | {"gate": 24}, CUT_OFF | {"town": -80}, r_duty="closed", r_standby="closed")
+    found = plan(Station.parse(data), shut, forecast((0, GATE, TAKING)))
+    assert critical(found) == expected and (found.actions[0].start_time == at(2)) == bool(expected)
 
 
 def test_a_unit_that_has_stopped_is_started_now():

@@ -2,6 +2,7 @@
 
 import pytest
 
+from benchmarks.sites import site_scenario
 from optimizer.advice.wording import instructions
 from optimizer.planner import check, plan
 from schemas.directive import Directive
@@ -215,3 +216,30 @@ def test_a_start_is_ticked_off_once_the_next_valve_travels_and_a_switch_that_end
     assert [step.done for step in closing.actions[0].procedure] == [True] * 3 + [False] * 2
     ended = checked(hall(), state(28, f"m{k}", LIFTED, THROUGH, recycle="closed"), BOOST, previous=closing)
     assert not ended.actions and not ended.changes
+
+
+def test_a_switch_that_stalls_halfway_becomes_overdue():
+    found = checked(hall(), idle(15), BOOST)
+    half, messages = {"bypass": "open", f"sv{found.actions[0].to_mode[1]}": "open"}, []
+    for minutes in (26, 30, 45):
+        found = checked(hall(), idle(minutes, half), BOOST, previous=found)
+        messages.append([alarm.message.split(": ")[0] for alarm in alarms(found, "action_overdue")])
+    assert messages == [[], [], ["Due at 06:36 UTC, and not finished"]] and found.actions[0].under_way
+
+
+@pytest.mark.parametrize("injects_first", [True, False])
+def test_where_the_flow_reverses_one_direction_stops_before_the_other_begins(injects_first):
+    station, lines = site_scenario("storage", 1).station, {"line": 58, "cavern": 74}
+    phases = [("inject_u1", 750, "closed"), ("withdraw_run1", -750, "active")][:: 1 if injects_first else -1]
+    (mode, _, pcv1), flows = phases[0], [{"line": flow, "cavern": -flow} for _, flow, _ in phases]
+    inputs = (
+        state(0, mode, lines, flows[0], pcv1=pcv1, pcv2="closed"),
+        forecast((0, lines, flows[0]), (120, lines, flows[1])),
+    )
+    action = checked(station, *(one.model_copy(update={"station": station.id}) for one in inputs)).to_do[0]
+    settings = station.operation_modes[mode].elements | {"pcv1": pcv1}
+    for step in (step for step in action.procedure if step.kind == "move"):
+        settings[step.element] = step.setting
+        withdraws = any((settings.get(f"rv{k}"), settings.get(f"pcv{k}")) == ("open", "active") for k in "12")
+        assert not (withdraws and "run" in settings.values())
+    assert ("run" in settings.values()) != injects_first
