@@ -38,7 +38,7 @@ def against_full(kind: str, wanted: int) -> Row:
         # It knows no transition times, and a plan that breaks one is no rival.
         valid = not any(alarm.code == "transition_time_broken" for alarm in full.alarms)
         gaps[f"{kind}-{seed}"] = fast.total / full.objective.total - 1 if valid else 0
-        proven += valid and (full.solver.lower_bound or 0) >= full.objective.total * (1 - _PROVEN)
+        proven += bool(valid and (full.solver.lower_bound or 0) >= full.objective.total * (1 - _PROVEN))
     return {"against": "full", "gaps": gaps, "proven": proven}
 
 

@@ -29,11 +29,12 @@ arcs:
               length_m: 15000, diameter_m: 0.5, roughness_m: 0.000012}
   filter: {type: resistor, from: suction, to: filtered, flow_min: 0, flow_max: 2500, drag_factor: 8, diameter_m: 0.9}
   cooler: {type: resistor, from: compressed, to: discharge, flow_min: 0, flow_max: 2500, drag_factor: 12, diameter_m: 0.9}
-  tie: {type: valve, from: north_header, to: south_header, flow_min: -2500, flow_max: 2500, switch_time_s: 600}
-  north_suction: {type: valve, from: north_header, to: suction, flow_min: 0, flow_max: 2500, switch_time_s: 600}
-  south_suction: {type: valve, from: south_header, to: suction, flow_min: 0, flow_max: 2500, switch_time_s: 600}
-  north_discharge: {type: valve, from: discharge, to: north_header, flow_min: 0, flow_max: 2500, switch_time_s: 600}
-  south_discharge: {type: valve, from: discharge, to: south_header, flow_min: 0, flow_max: 2500, switch_time_s: 600}
+  # One after another, the valves of a start are done within half of its transition time.
+  tie: {type: valve, from: north_header, to: south_header, flow_min: -2500, flow_max: 2500, switch_time_s: 300}
+  north_suction: {type: valve, from: north_header, to: suction, flow_min: 0, flow_max: 2500, switch_time_s: 120}
+  south_suction: {type: valve, from: south_header, to: suction, flow_min: 0, flow_max: 2500, switch_time_s: 120}
+  north_discharge: {type: valve, from: discharge, to: north_header, flow_min: 0, flow_max: 2500, switch_time_s: 120}
+  south_discharge: {type: valve, from: discharge, to: south_header, flow_min: 0, flow_max: 2500, switch_time_s: 120}
   town_regulator: {type: regulator, from: north_header, to: town_header, flow_min: 0, flow_max: 400,
                    internal_bypass: false}
   hall:

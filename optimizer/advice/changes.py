@@ -39,7 +39,7 @@ def changes_since(
         message = f"New at {clock_time(action.start_time, now)}: {headline(action)}."
         changes.append(Change(kind="added", message=message, time=action.start_time, action_index=index))
     for action in old:
-        message = f"No longer needed at {clock_time(action.start_time, now)}: {headline(action)}."
+        message = f"No longer advised at {clock_time(action.start_time, now)}: {headline(action)}."
         changes.append(Change(kind="dropped", message=message, time=action.start_time))
     return sorted(changes, key=lambda change: change.time)
 
