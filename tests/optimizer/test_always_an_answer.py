@@ -105,10 +105,14 @@ def test_under_a_time_limit_the_published_plan_stands():
     assert plan.solver.timed_out and plan.actions[0].to_mode == previous.actions[0].to_mode and not plan.changes
 
 
-@pytest.mark.parametrize("method", ["paper", "full"])
-def test_the_baselines_say_when_time_ran_out_before_a_plan(method):
-    plan = planned(STATION, state(), forecast(), method=method, time_limit_s=1e-6)
+def test_the_paper_says_when_time_ran_out_before_a_plan():
+    plan = planned(STATION, state(), forecast(), method="paper", time_limit_s=1e-6)
     assert plan.solver.timed_out and "time limit" in alarms(plan, "no_plan")[0].message
+
+
+def test_full_answers_with_the_fast_plan_when_time_runs_out():
+    plan = planned(STATION, state(), forecast(), method="full", time_limit_s=1e-6)
+    assert plan.steps and plan.solver.timed_out and alarms(plan, "time_limit")
 
 
 def test_the_same_inputs_give_the_same_plan():

@@ -54,8 +54,3 @@ def test_full_proves_an_optimum_that_rests_on_no_leak(seed):
     fast, full = (planned(*inputs, method=method) for method in ("fast", "full"))
     assert full.objective.total == approx(fast.objective.total, rel=1e-4)
     assert full.solver.lower_bound == approx(full.objective.total, rel=1e-3)
-
-
-def test_full_answers_with_the_fast_plan_when_time_runs_out():
-    inputs = Case("E", 7004, generated=True).load()
-    assert planned(*inputs, method="full", time_limit_s=1).steps
