@@ -234,7 +234,7 @@ class _Planning:
             if result.unchanged or (result.is_published and previous and same and same_demand(problem, previous))
             else None
         )
-        reasons = Reasons(solved.problem, result.solution, result.basis, same_as)
+        reasons = Reasons(solved.problem, result.solution, result.basis, same_as, self._clock.remaining)
         advice = Actions(problem, solution, reasons, self._positions, self._history, state.tripped_units)
         units = unit_points(problem, runs or [])
         actions = advice.planned(previous, self._emergency)

@@ -10,6 +10,7 @@ from optimizer.advice.holds import absence_words
 from optimizer.advice.misses import Misses
 from optimizer.advice.staying import Course, Staying, sampled
 from optimizer.advice.wording import capital, clock_time
+from optimizer.clock import Clock, NoPlanError
 from optimizer.lp.basis import Basis
 from optimizer.lp.region import Region, bits_of
 from optimizer.problem.availability import Absence
@@ -26,18 +27,20 @@ from schemas.recommendation import Reason, Recommendation
 
 # Looking at every step of a fine grid would take longer than the plan.
 _MOST_STEPS_TRIED = 8
+# Beyond the plan's time limit. A worker gives up on a plan that is much later, so a reason must not hold it up.
+_GRACE_S = 2.0
 
 
 class Reasons:
     def __init__(
-        self, problem: Problem, solution: Solution, basis: Basis | None, same_as: Recommendation | None
+        self, problem: Problem, solution: Solution, basis: Basis | None, same_as: Recommendation | None, seconds: float
     ) -> None:
         """The reasons of `same_as` are kept: it is an earlier plan with these choices, and all but these inputs."""
         earlier = [action for action in same_as.actions if action.start_time > problem.now] if same_as else []
         self._known = {(action.kind, action.switch_time): action.reason for action in earlier}
         self._problem, self._solution = problem, solution
         self._planned = Misses.of(problem.network, solution, problem.demand).severity
-        self._staying = Staying(problem, solution, basis)
+        self._staying = Staying(problem, solution, basis, Clock(max(seconds, 0) + _GRACE_S))
 
     def for_mode_change(self, step: int, source: int) -> Reason:
         problem, name = self._problem, self._problem.network.mode_ids[source]
@@ -56,17 +59,21 @@ class Reasons:
                 return self._preparation(step)
         region = Region.open(problem.network, np.array([source]))
         stop = next(iter(np.flatnonzero(~problem.available[step:, source]) + step), problem.steps)
-        course = self._staying.course(stretch := slice(step, int(stop)), region)
-        phase = slice(step, min(stretch.stop, self._next_switch(step)))
-        # A switch that pays for itself is not made for a miss that comes only after the next one.
-        return (
-            self._overpressure(self._before(step), step, f"Staying in {name}")
-            or self._miss(course, phase, f"Staying in {name}")
-            or outage
-            or self._energy_saving(course, phase, f"staying in {name}")
-            or self._miss(course, stretch, f"Staying in {name}")
-            or self._small_miss(course, step)
-        )
+        stretch, phase = slice(step, int(stop)), slice(step, min(int(stop), self._next_switch(step)))
+        if limit := self._overpressure(self._before(step), step, f"Staying in {name}"):
+            return limit
+        try:
+            course = self._staying.course(stretch, region)
+            # A switch that pays for itself is not made for a miss that comes only after the next one.
+            return (
+                self._miss(course, phase, f"Staying in {name}")
+                or outage
+                or self._energy_saving(course, phase, f"staying in {name}")
+                or self._miss(course, stretch, f"Staying in {name}")
+                or self._small_miss(course, step)
+            )
+        except NoPlanError:
+            return outage or self._unexplained(step)
 
     def for_regulator_change(self, step: int) -> Reason:
         if known := self._known.get(("regulator_change", self._problem.times[step])):
@@ -80,15 +87,23 @@ class Reasons:
             return forced
         if not region.settings.all():
             return Reason(kind="limits", message=f"Mode {network.mode_ids[choices.modes[step]]} requires it.")
-        course = self._staying.course(phase := slice(step, self._next_switch(step)), region)
         kept = replace(self._before(step), mode=int(choices.modes[step]))
-        return (
-            self._overpressure(kept, step, "Leaving the regulators as they are")
-            or self._miss(course, phase, "Leaving the regulators as they are", tries=2)
-            or forced
-            or self._energy_saving(course, phase, "leaving the regulators as they are", tries=2)
-            or self._small_miss(course, step)
-        )
+        if limit := self._overpressure(kept, step, "Leaving the regulators as they are"):
+            return limit
+        try:
+            course = self._staying.course(phase := slice(step, self._next_switch(step)), region)
+            return (
+                self._miss(course, phase, "Leaving the regulators as they are", tries=2)
+                or forced
+                or self._energy_saving(course, phase, "leaving the regulators as they are", tries=2)
+                or self._small_miss(course, step)
+            )
+        except NoPlanError:
+            return forced or self._unexplained(step)
+
+    def _unexplained(self, step: int) -> Reason:
+        message = "It is part of the best plan found. What would happen without it could not be worked out in time."
+        return Reason(kind="cost", message=message, time=self._problem.times[step])
 
     def _next_switch(self, step: int) -> int:
         return next(

@@ -8,7 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
-from optimizer.clock import Clock
+from optimizer.clock import Clock, SolverFailedError
+from optimizer.highs import Outcome
 from optimizer.lp.basis import Basis
 from optimizer.lp.region import Region, bits_of, setting_of
 from optimizer.lp.step import StepSolver
@@ -34,13 +35,15 @@ class Course(Protocol):
 
 
 class Staying:
-    def __init__(self, problem: Problem, solution: Solution, basis: Basis | None) -> None:
-        self._problem, self._solution, self._basis = problem, solution, basis
+    """It and its courses raise `NoPlanError` where time runs out or the solver fails."""
+
+    def __init__(self, problem: Problem, solution: Solution, basis: Basis | None, clock: Clock) -> None:
+        self._problem, self._solution, self._basis, self._clock = problem, solution, basis, clock
 
     def course(self, stretch: slice, kept: Region) -> Course:
         """`kept` has one step, with the choices that stay."""
         if self._problem.rules.pipelines:
-            return _OnPipelines(self._problem, self._solution, self._basis, stretch, kept)
+            return _OnPipelines(self._problem, self._solution, self._basis, stretch, kept, self._clock)
         start = self._solution.point(stretch.start - 1) if stretch.start else self._problem.initial
         self._solver.program.set_start(start)
         return _StepByStep(self._problem, self._solver, kept)
@@ -48,7 +51,7 @@ class Staying:
     @cached_property
     def _solver(self) -> StepSolver:
         # With line pack, so that gas which is shut in keeps its pressure.
-        return StepSolver(self._problem.one_step(), Clock(), storage=True)
+        return StepSolver(self._problem.one_step(), self._clock, storage=True)
 
 
 class _StepByStep:
@@ -58,14 +61,19 @@ class _StepByStep:
 
     def at(self, step: int) -> Solution | None:
         if step not in self._known:
-            self._known[step] = self._solver.solve(self._kept, self._costs.by_step[step], gap=_ROUGH).solution
+            answer = self._solver.solve(self._kept, self._costs.by_step[step], gap=_ROUGH)
+            if answer.failed and not answer.optimum:
+                raise SolverFailedError
+            self._known[step] = answer.solution
         return self._known[step]
 
 
 class _OnPipelines:
     """Customers take their gas, so the lower limits become bands. Controllers keep the upper ones."""
 
-    def __init__(self, problem: Problem, solution: Solution, basis: Basis | None, stretch: slice, kept: Region) -> None:
+    def __init__(
+        self, problem: Problem, solution: Solution, basis: Basis | None, stretch: slice, kept: Region, clock: Clock
+    ) -> None:
         network, demand = problem.network, problem.demand
         modes, settings = solution.choices.modes.copy(), bits_of(solution.choices.settings)
         before = settings[stretch.start - 1] if stretch.start else bits_of(problem.initial.settings)
@@ -84,15 +92,17 @@ class _OnPipelines:
         highest = np.where(counts, problem.pressure_max, _ROOM * network.pressure_max)
         problem = replace(problem, pressure_min=np.ones(len(part)), pressure_max=highest, demand=self.demand)
         region, self._solution = Region(modes, network.mode_directions[modes], settings), None
-        horizon = Horizon.of(problem, Clock(), elastic=bool(basis and basis.layout.elastic))
+        horizon = Horizon.of(problem, clock, elastic=bool(basis and basis.layout.elastic))
         if basis:
             horizon.program.start_from(solution.choices.modes, basis.by_step, feasible=False)
         for left in reversed(range(_LINEARISATIONS)):
             if (trial := horizon.solve(region, math.inf)) is None and not self._solution:
                 # The plan's tangents may have no state for a line that stands still.
-                horizon = Horizon.of(problem.linearised_at(problem.standing_still()), Clock(), elastic=False)
+                horizon = Horizon.of(problem.linearised_at(problem.standing_still()), clock, elastic=False)
                 trial = horizon.solve(region, math.inf)
             if trial is None:
+                if horizon.outcome is Outcome.FAILED and not self._solution:
+                    raise SolverFailedError
                 return
             self._solution = trial.solution
             if left:

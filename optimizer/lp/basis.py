@@ -13,11 +13,12 @@ from optimizer.lp.machine_rows import NO_ROWS, Key
 from optimizer.station.network import Indices
 from schemas.gas import Array
 
-_BASIC = highspy.HighsBasisStatus.kBasic
+_BASIC, _AT_LOWER = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kLower
 
 
 @dataclass(frozen=True)
 class StepBasis:
+    layout: Layout
     columns: list[Any]
     rows: list[Any]
     facets: list[list[Any]]
@@ -46,8 +47,23 @@ class Basis:
             indices = (self._facet_rows.get((step, c, s), (NO_ROWS,))[0] for c, s in enumerate(settings))
             facets: list[Any] = [rows[index[0] : index[-1] + 1] if len(index) else [] for index in indices]
             own_columns = columns[step * layout.columns : (step + 1) * layout.columns]
-            bases.append(StepBasis(own_columns, rows[step * layout.rows : (step + 1) * layout.rows], facets))
+            bases.append(StepBasis(layout, own_columns, rows[step * layout.rows : (step + 1) * layout.rows], facets))
         return bases
+
+
+def fitted(bases: Sequence[StepBasis], layout: Layout) -> Sequence[StepBasis]:
+    """For a program with other targets. A new one starts as met."""
+    if bases[0].layout.targets == layout.targets:
+        return bases
+    items = layout.items_in(bases[0].layout).tolist()
+
+    def fit(basis: StepBasis) -> StepBasis:
+        statuses = basis.columns + basis.rows
+        columns = [_AT_LOWER if item < 0 else statuses[item] for item in items[: layout.columns]]
+        rows = [_BASIC if item < 0 else statuses[item] for item in items[layout.columns :]]
+        return StepBasis(layout, columns, rows, basis.facets)
+
+    return list(map(fit, bases))
 
 
 def stacked(bases: Sequence[StepBasis], facet_rows: Sequence[Sequence[Indices]], row_count: int) -> Any:

@@ -36,6 +36,7 @@ class Layout:
         """Per arc at its tail and at its head, and per boundary. Flows that must be equal share a column."""
         self.slack = np.hstack([self._take(2, 0), *(self._take(2, len(target.members)) for target in targets)])
         """Per target, by how much it is too high and too low."""
+        self.targets = [(n, target.field, some) for n, target in enumerate(targets) for some in target.members]
         self.charge = self._take(len(network.compressors), charges)
         self.move = self._take(2, len(self.movers), 3)
         self.pressure_excess = self._take(2, len(self.junctions) * elastic)
@@ -67,6 +68,16 @@ class Layout:
         self.elastic = elastic
         self.patterns: dict[int, Any] = {}
         """The matrix's sparsity, by number of steps."""
+
+    def items_in(self, other: "Layout") -> Indices:
+        """Per item, its number in a layout that differs in its targets alone, or -1 where that has none."""
+        own, others = (np.vstack([layout.slack, layout.demand]) for layout in (self, other))
+        items, places = np.full(self.size, -1), {target: place for place, target in enumerate(other.targets)}
+        items[np.setdiff1d(np.arange(self.size), own)] = np.setdiff1d(np.arange(other.size), others)
+        for place, target in enumerate(self.targets):
+            if target in places:
+                items[own[:, place]] = others[:, places[target]]
+        return items
 
     def _take(self, *shape: int) -> Indices:
         first, self._size = self._size, self._size + int(np.prod(shape))

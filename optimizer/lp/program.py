@@ -10,7 +10,7 @@ import numpy as np
 
 from optimizer.clock import Clock
 from optimizer.highs import Outcome, Solved, new_highs, outcome_of, set_options
-from optimizer.lp.basis import Basis, StepBasis, stacked
+from optimizer.lp.basis import Basis, StepBasis, fitted, stacked
 from optimizer.lp.bounds import Bounds
 from optimizer.lp.layout import Layout
 from optimizer.lp.machine_rows import MachineRows
@@ -151,7 +151,7 @@ class Program:
         self.machines.configure(modes)
         self._region = None
         facets = [[index for index, _ in self.machines.in_force(step)] for step in range(len(bases))]
-        basis = stacked(bases, facets, self.highs.getNumRow())
+        basis = stacked(fitted(bases, self.layout), facets, self.highs.getNumRow())
         if self.highs.setBasis(basis) == highspy.HighsStatus.kError:
             # Steps cut from a horizon need not each have one basic item per row. HiGHS mends what it is told is alien.
             basis.alien = True

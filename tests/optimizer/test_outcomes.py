@@ -6,6 +6,8 @@ from pytest import approx
 from benchmarks.cases import Case
 from optimizer.highs import Outcome
 from optimizer.lp.program import Program
+from optimizer.options import PlanOptions
+from optimizer.planner import plan as make_plan
 from schemas.station import Station
 from tests.support import small
 from tests.support.small import alarms, modes, planned
@@ -55,6 +57,18 @@ def test_a_failure_that_affects_the_plan_is_named(fail):
     plan = planned(*BOOST)
     assert plan.status == "degraded" and alarms(plan, "solver_failed") and plan.solver.failures
     assert plan.steps[-1].pressures["south"] == approx(70) and best not in modes(plan)
+
+
+@pytest.mark.parametrize("cause", ["time", "failure"])
+def test_a_reason_that_cannot_be_worked_out_says_so_and_the_plan_stands(cause, fail, monkeypatch):
+    expected, stages = planned(*BOOST), []
+    if cause == "time":
+        monkeypatch.setattr("optimizer.advice.reasons._GRACE_S", -600)
+    else:
+        fail(lambda _, __, real: Outcome.FAILED if stages[-1] == "explain" else real)
+    found = make_plan(*BOOST, options=PlanOptions(horizon="12", time_limit_s=600), on_stage=stages.append)
+    assert found.status == "ok" and modes(found) == modes(expected)
+    assert "could not be worked out" in found.actions[0].reason.message
 
 
 @pytest.mark.parametrize("method", ["fast", "paper", "full"])

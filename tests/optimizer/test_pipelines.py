@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from benchmarks.loop import planner_loop
+from optimizer.lp.program import Program
 from optimizer.options import PlanOptions
 from optimizer.planner import check, plan
 from optimizer.plant.meters import EXACT, Meters
@@ -74,6 +75,31 @@ def test_an_imbalance_goes_into_the_line_pack():
     inflows = {"supply": [360] * len(forecast.times), "city": [-350] * len(forecast.times)}
     found = plan(station.parse(data), state, forecast.model_copy(update={"inflows": inflows}), options=SHORT)
     assert found.steps[-1].line_pack - found.current.line_pack == approx(8 * 10, abs=0.5) and not found.alarms
+
+
+def test_gas_that_the_lines_cannot_hold_is_refused_at_the_entry_and_not_pushed_on_a_customer():
+    data = corridor.station_data()
+    del data["nodes"]["supply"]["boundary"]["pressure"]
+    station, state, forecast = inputs_of(corridor.scenario().plant(meters=EXACT))
+    inflows = {"supply": [350] * len(forecast.times), "city": [-50] * len(forecast.times)}
+    found = plan(station.parse(data), state, forecast.model_copy(update={"inflows": inflows}), options=DAY)
+    assert [step.inflows["city"] for step in found.steps] == approx([-50] * len(found.steps), abs=0.01)
+    assert min(step.inflows["supply"] for step in found.steps) < 300
+
+
+def test_the_course_without_a_switch_is_solved_from_the_plans_basis(monkeypatch):
+    """It has other targets than the plan. From no basis, a large network takes longer than its plan may."""
+    stages, shares, run = [], [], Program._run
+
+    def counted(program, **options):
+        outcome = run(program, **options)
+        if stages[-1] == "explain":
+            shares.append(program._iterations() / program.highs.getNumRow())
+        return outcome
+
+    monkeypatch.setattr(Program, "_run", counted)
+    plan(*inputs_of(corridor.scenario(LONG_PEAK).plant(meters=EXACT)), options=DAY, on_stage=stages.append)
+    assert 0 < max(shares) < 0.3
 
 
 @pytest.mark.parametrize("method", ["fast", pytest.param("full", marks=pytest.mark.slow)])

@@ -40,6 +40,8 @@ def targets(basis: CostBasis) -> Iterator[Target]:
             beyond, within = _with_leeway(basis, flows, tolerances.flow_share * abs(np.nan_to_num(flows.low, neginf=0)))
             # Gas that one customer cannot get is not pushed on another: its entry takes less.
             yield from (replace(beyond, price=beyond.price * np.where(flows.low.max(axis=0) > 0, _ENTRY, 1)), within)
+    if basis.rules.pipelines:
+        yield from _surplus_at_exits(basis, groups, prices)
 
     nodes = np.arange(len(network.node_ids))
     yield at_nodes(
@@ -50,6 +52,14 @@ def targets(basis: CostBasis) -> Iterator[Target]:
     at_stake = float((np.abs(np.nan_to_num(demand.inflows)) @ prices).max()) / _DRIFT_WORTH_ALL_FLOWS_BAR
     price = min(max(at_stake, weights.pressure_slack * firmness), _HIGHEST_DRIFT_PRICE)
     yield replace(at_nodes(None, boundaries, demand.drift_min, demand.drift_max, price), is_guard=True)
+
+
+def _surplus_at_exits(basis: CostBasis, groups: list[tuple[int, ...]], prices: Array) -> Iterator[Target]:
+    """It breaks a tie: gas that a line cannot hold is refused at an entry, and not pushed on a customer."""
+    if len(exits := np.flatnonzero((basis.demand.inflows <= 0).all(axis=0))):
+        together = Quantities("inflow", (tuple(boundary for group in exits for boundary in groups[group]),))
+        low = basis.demand.inflows[:, exits].sum(axis=1, keepdims=True)
+        yield Target(None, together, low, np.full_like(low, np.inf), (1 - _ENTRY) * prices.min(keepdims=True), True)
 
 
 def _with_leeway(basis: CostBasis, exact: Target, leeway: Array) -> Iterator[Target]:
