@@ -16,6 +16,7 @@ from optimizer.advice.holds import broken_alarms, limit_conflicts, standing_alar
 from optimizer.advice.instructions import unsafe_bypasses
 from optimizer.advice.onsets import with_onsets
 from optimizer.advice.outside import disputed, drift_alarms, mismatch_alarms
+from optimizer.advice.pressures import pressure_alarms
 from optimizer.advice.progress import overdue_alarms
 from optimizer.advice.reasons import Reasons
 from optimizer.advice.slips import slip_alarms
@@ -138,9 +139,11 @@ class _Planning:
         errors = disputed(shown, forecast, previous)
         gap, gap_alarms = gap_to_plan(problem.network, current, previous, explained=errors)
         doubts = [*estimate.alarms, *slip_alarms(station, measured, forecast, reported)]
-        found = [*alarms.state_alarms(station, state, forecast), *emergencies.trend_alarms(problem, previous)]
         # What the meters do not determine is no ground for a critical alarm.
         is_sure = not any(alarm.degrades and alarm.code in _UNSURE for alarm in doubts)
+        guessed = [] if is_sure else [name for name in station.nodes if measured.pressures.get(name) is None]
+        found = [*alarms.state_alarms(station, state, forecast)]
+        found += pressure_alarms(station, state, forecast, previous, guessed)
         if self._refined:
             found += emergencies.unit_alarms(problem, state, reported, trusts_meters=is_sure)
             found += emergencies.supply_alarms(problem, state, forecast, reported, trusts_meters=is_sure)

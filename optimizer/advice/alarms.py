@@ -67,20 +67,6 @@ def state_alarms(station: Station, state: State, forecast: Forecast) -> Iterator
             message = f"Unit {unit} of {name} has tripped. The plan does without it."
             yield Alarm(code=AlarmCode.UNIT_TRIPPED, severity="info", message=message, time=state.time, element=name)
 
-    for name, node in station.nodes.items():
-        pressure = state.pressures[name] or 0.0
-        excess = max(node.pressure_min - pressure, pressure - node.pressure_max)
-        if excess > NOISE_SIGMAS * station.metering.pressure_sigma_bar:
-            limits = f"{node.pressure_min:g} to {node.pressure_max:g} bar"
-            yield Alarm(
-                code=AlarmCode.MEASUREMENT_OUT_OF_BOUNDS,
-                severity="critical",
-                message=f"The pressure at {name} is {pressure:.2f} bar, outside its limits of {limits}.",
-                time=state.time,
-                element=name,
-                amount=round(excess, 3),
-            )
-
 
 def transition_alarms(problem: Problem, state: State) -> Iterator[Alarm]:
     if (transition := problem.transition) is None:

@@ -6,7 +6,6 @@ from itertools import product
 
 import numpy as np
 
-from optimizer.advice.wording import clock_time
 from optimizer.compressors.curves import surge_margin
 from optimizer.compressors.sharing import share_work
 from optimizer.estimation.positions import is_on_time
@@ -34,7 +33,6 @@ _OUTSIDE = 0.02
 # Just after a start the ratio is still too low, which is no fault.
 _LOADING, _RAISED_RATIOS = timedelta(hours=1), np.linspace(1, 1.25, 11)
 _LOST_SHARE, _SHORT_HOURS = 0.2, 1
-_TREND_AHEAD, _TREND_MEMORY = timedelta(minutes=15), timedelta(minutes=30)
 _PATIENCE, _RESTORED_WITHIN = timedelta(minutes=5), timedelta(hours=1)
 
 
@@ -166,29 +164,6 @@ def is_answered(plan: Recommendation, station: Station, emergency: Alarm | None)
         soon = [sum(step.inflows[node] for node in nodes) for step in plan.steps if step.time <= now + _RESTORED_WITHIN]
         return any(action.start_time <= now for action in plan.actions) and min(soon, default=0) < -NOISE_SIGMAS * noise
     return bool(plan.actions) or not emergency
-
-
-def trend_alarms(problem: Problem, previous: Recommendation | None) -> Iterator[Alarm]:
-    """Pressures that are heading for a limit, and further than the last plan meant them to."""
-    if not (
-        previous and previous.current and timedelta(0) < (age := problem.now - previous.current.time) <= _TREND_MEMORY
-    ):
-        return
-    network = problem.network
-    meant = [previous.current, *(step for step in previous.steps if step.time <= problem.now + _TREND_AHEAD)]
-    for (name, node), pressure in zip(network.station.nodes.items(), problem.initial.pressure.tolist(), strict=False):
-        if name not in network.boundary_index or name not in previous.current.pressures:
-            continue
-        planned, change = [at.pressures[name] for at in meant], pressure - previous.current.pressures[name]
-        limit = node.pressure_max if change > 0 else node.pressure_min
-        unplanned = max(min(planned) - pressure, pressure - max(planned)) > network.station.tolerances.pressure_bar
-        if unplanned and timedelta(0) <= (left := age * (limit - pressure) / change) <= _TREND_AHEAD:
-            when = clock_time((problem.now + left).replace(second=0))
-            message = (
-                f"The pressure at {name} is {pressure:.2f} bar and {'rising' if change > 0 else 'falling'}. "
-                f"At this rate it passes its limit of {limit:g} bar at {when}."
-            )
-            yield _critical(AlarmCode.PRESSURE_NEAR_LIMIT, message, problem.now, name)
 
 
 def unresponsive(previous: Recommendation | None, reported: Settings, now: datetime, *, urgent: bool) -> dict[str, str]:

@@ -103,7 +103,8 @@ def problem_from(
     if transition:
         locked_out = any(_stops(hold, network, transition, now) for hold in holds)
         timing = commit(network, state, transition, seconds, available, given_up=locked_out)
-    demand = demand_on(network, forecast, rules, initial, [now, *times])
+    next_mode = network.mode_index[transition.to_mode] if transition else initial.mode
+    demand = demand_on(network, forecast, rules, initial, [now, *times], next_mode)
     return Problem(
         network,
         rules,

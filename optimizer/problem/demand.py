@@ -64,8 +64,10 @@ class Demand:
         return expected
 
 
-def demand_on(network: Network, forecast: Forecast, rules: Rules, start: Point, times: list[datetime]) -> Demand:
-    """`times` begins with now."""
+def demand_on(
+    network: Network, forecast: Forecast, rules: Rules, start: Point, times: list[datetime], next_mode: int
+) -> Demand:
+    """`times` begins with now. `next_mode` is where a transition under way leads, or else the present mode."""
 
     def table(series: dict[str, list[float]], names: list[str], at: list[datetime], *, mean: bool = False) -> Array:
         values, known = (
@@ -115,7 +117,7 @@ def demand_on(network: Network, forecast: Forecast, rules: Rules, start: Point, 
         hours = np.array([(time - times[0]) / timedelta(hours=1) for time in steps])
         present = present_pressures(network, forecast, times[0])
         outside = reconcile(network, start, targets, level, inflows, present, hours)
-    half = _shut_in(network, start, level, inflows) / 2
+    half = _shut_in(network, start, next_mode, level, inflows) / 2
     level, play = level + half, play + half
     return Demand(*outside, inflows, lowest, highest, level, play, pressures, *prices, imbalance)  # type: ignore[call-arg]
 
@@ -146,14 +148,17 @@ def _held_entries(network: Network, start: Point, unforecast: Mask, inflows: Arr
     return held
 
 
-def _shut_in(network: Network, start: Point, level: Array, inflows: Array) -> Array:
+def _shut_in(network: Network, start: Point, next_mode: int, level: Array, inflows: Array) -> Array:
     """How far the gas behind a still entry may stand above what the outside sets. It cannot flow back."""
     if not (one_way := (network.inflow_min >= 0) & ~np.isnan(level)).any():
         return np.zeros(level.shape)
     noise = NOISE_SIGMAS * network.station.metering.flow_sigma_1000m3_per_h
     is_idle = inflows[:, network.group_members.argmax(axis=0)] == 0
-    joined = network.parts(network.open_arcs(start.mode, start.settings))[network.boundary_nodes]
-    still = one_way & (is_idle | (inflows_at(network, start) < noise) | (np.bincount(joined)[joined] == 1))
+    still = is_idle | (inflows_at(network, start) < noise)
+    for mode in {start.mode, next_mode}:
+        joined = network.parts(network.open_arcs(mode, start.settings))[network.boundary_nodes]
+        still |= np.bincount(joined)[joined] == 1
+    still &= one_way
     if not still.any():
         return np.zeros(level.shape)
     part = network.parts(network.passive)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
 
 from optimizer.station.network import Indices, Network
 from schemas.gas import Array
@@ -61,6 +60,9 @@ def factorised(matrix: Any, *, symmetric: bool = False) -> Callable[[Array], Arr
     """What solves a square system for a right-hand side."""
     if isinstance(matrix, np.ndarray):
         return partial(np.linalg.solve, matrix)
+    # A small station never gets here, and would wait longer for the import than for its plan.
+    from scipy.sparse.linalg import splu
+
     options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0} if symmetric else {}
     solve: Callable[[Array], Array] = splu(csc_array(matrix), **options).solve
     return solve

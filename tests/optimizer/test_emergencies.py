@@ -104,6 +104,34 @@ def test_a_pressure_beyond_its_limit_or_about_to_be_is_critical(town, code):
     )
 
 
+def in_turn(*towns, **bands):
+    """The critical alarms of each plan, for states that come five minutes apart."""
+    demand = forecast((0, {"grid": 60}, TAKING), **{field: {"town": [bar, bar]} for field, bar in bands.items()})
+    plans = [None]
+    for index, town in enumerate(towns):
+        measured = state(5 * index, "duty", GATE | {"town": town}, TAKING, r_duty="active", r_standby="closed")
+        plans.append(plan(gate(), measured, demand, plans[-1]))
+    return [critical(found) for found in plans[1:]]
+
+
+@pytest.mark.parametrize(
+    ("towns", "band"), [((24, 22.9, 21.5), {"pressures_min": 22}), ((20, 21.1, 22.5), {"pressures_max": 22})]
+)
+def test_a_contract_band_is_a_limit_too(towns, band):
+    assert in_turn(*towns, **band) == [[], ["pressure_near_limit"], ["measurement_out_of_bounds"]]
+
+
+def test_a_pressure_alarm_does_not_flicker_with_noise():
+    standing = ["measurement_out_of_bounds" in codes for codes in in_turn(21.8, 21.65, 21.8, 21.95, pressures_min=22)]
+    assert standing == [False, True, True, False]
+
+
+def test_a_pressure_that_is_only_a_guess_is_no_emergency():
+    blind = state(0, "duty", GATE, TAKING, r_duty="active", r_standby="closed").model_copy(update={"pressures": {}})
+    found = plan(gate(), blind, forecast((0, {"grid": 60, "town": 28}, TAKING)))
+    assert alarms(found, "state_incomplete") and not alarms(found, "measurement_out_of_bounds")
+
+
 @pytest.mark.parametrize(
     ("flow", "pressures", "slip"),
     [(-600, LIFTED, "sign"), (600_000, LIFTED, "unit may be wrong"), (600, {"in": 58.99, "out": 68.99}, "barg")],

@@ -7,6 +7,7 @@ from optimizer.advice.wording import instructions
 from optimizer.planner import check, plan
 from schemas.directive import Directive
 from schemas.setpoints import Setpoints
+from schemas.state import State
 from schemas.station import Station
 from tests.support.small import alarms, at, modes, pipe
 from tests.support.stations import crossing, forecast, hall, state, steps
@@ -207,6 +208,19 @@ def test_gas_that_stands_behind_a_given_entry_may_read_above_it():
     standing = state(0, "from_hp", LINES | {"stub": 48.05}, FROM_HP, pcv="active")
     standing.flows["spur"] = 0.0
     assert checked(Station.parse(data), standing, forecast((0, LINES, FROM_HP))).status == "ok"
+
+
+def test_a_switch_under_way_may_shut_in_gas_that_reads_above_a_given_entry():
+    data = crossing().model_dump()
+    data["nodes"]["mp"]["boundary"] |= {"inflow_min": 0, "pressure": "given"}
+    data["nodes"]["stub"] = data["nodes"]["header"]
+    data["arcs"] |= {"spur": pipe("mp", "stub"), "v_mp": data["arcs"]["v_mp"] | {"from": "stub"}}
+    feeding = state(12, "from_mp", LINES | {"mp": 48.1, "stub": 48.1}, FROM_MP, pcv="active").model_dump()
+    begun = {"transition": {"from": "from_mp", "to": "from_hp", "started_at": at(10)}}
+    found = checked(
+        Station.parse(data), State.parse(feeding | begun), forecast((0, LINES, FROM_MP), (20, LINES, FROM_HP))
+    )
+    assert {step.operation_mode for step in found.steps} == {"from_hp"}
 
 
 def test_a_start_is_ticked_off_once_the_next_valve_travels_and_a_switch_that_ends_early_is_not_dropped():
