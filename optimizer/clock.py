@@ -23,8 +23,8 @@ class InfeasibleError(NoPlanError):
 class SolverFailedError(NoPlanError):
     """The solver neither solved a program nor proved it infeasible."""
 
-    def __init__(self) -> None:
-        super().__init__("the solver failed, so a plan may well exist")
+    def __init__(self, message: str = "the solver failed, so a plan may well exist") -> None:
+        super().__init__(message)
 
 
 class Clock:

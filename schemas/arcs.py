@@ -36,6 +36,16 @@ class BaseArc(Record):
             raise InputError(f"from and to are both {self.from_node!r}")
         return self
 
+    @property
+    def is_piping(self) -> bool:
+        """Whether it always lets gas through, both ways."""
+        return isinstance(self, Pipe | ShortPipe | Resistor)
+
+    @property
+    def is_one_way(self) -> bool:
+        """Whether a flap stops gas from flowing back, even while it is open."""
+        return False
+
 
 class Pipe(BaseArc):
     type: Literal["pipe"]
@@ -103,6 +113,10 @@ class CheckValve(BaseArc):
             raise InputError("flow_max: a check valve opens from 'from' to 'to'; swap its ends")
         return self
 
+    @property
+    def is_one_way(self) -> bool:
+        return True
+
 
 class ControlledArc(BaseArc):
     """An element with an operating point. Its losses and pressure limits apply only while it is active."""
@@ -122,6 +136,10 @@ class Regulator(ControlledArc):
     pressure_drop_max_bar: NonNegative | None = None
     reverse_bypass: bool = False
     """The bypass has no flap trap, so it passes flow backwards down to `flow_min`."""
+
+    @property
+    def is_one_way(self) -> bool:
+        return not self.reverse_bypass
 
     @property
     def settings(self) -> list[RegulatorMode]:

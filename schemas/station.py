@@ -337,8 +337,7 @@ class Station(Document):
         arcs = {}
         for name, arc in self.arcs.items():
             arc = filled(arc, flow_max=max(ample, arc.flow_min))
-            one_way = isinstance(arc, CheckValve) or (isinstance(arc, Regulator) and not arc.reverse_bypass)
-            least = 0.0 if one_way else -arc.flow_max if arc.flow_max > 0 else -ample
+            least = 0.0 if arc.is_one_way else -arc.flow_max if arc.flow_max > 0 else -ample
             arcs[name] = filled(arc, flow_min=min(least, arc.flow_max))
         return {"nodes": nodes, "arcs": arcs}
 

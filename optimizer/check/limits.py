@@ -42,9 +42,9 @@ def check_limits(table: PlanTable) -> Iterator[Violation]:
         "flow limit", arcs, np.where(setting == CLOSED, abs(table.flow_in), outside), FLOW_TOLERANCE, FLOW_UNIT
     )
     across = abs(table.inlet - table.outlet)
-    yield from table.exceeds(
-        "equal pressure", arcs, across * ((setting == OPEN) | (setting == BYPASS)), PRESSURE_TOLERANCE, "bar"
-    )
+    commanded = [*station.switched_elements, *station.regulators]
+    across_open = (across * ((setting == OPEN) | (setting == BYPASS)))[table.rows(commanded)]
+    yield from table.exceeds("equal pressure", commanded, across_open, PRESSURE_TOLERANCE, "bar")
     ratings = {
         name: rating
         for name, valve in station.arcs_of(Valve).items()

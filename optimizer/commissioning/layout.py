@@ -12,7 +12,7 @@ from optimizer.problem.costs.shapes import StepDemand
 from optimizer.scenarios.duties import usual_pressure
 from optimizer.scenarios.steady import at_rest, frictionless_solver
 from optimizer.station.network import Network, network_of
-from schemas.arcs import CLOSED, CheckValve, Regulator
+from schemas.arcs import CLOSED
 from schemas.gas import Array
 from schemas.station import Station
 
@@ -48,9 +48,8 @@ def _dead_ends(station: Station) -> Iterator[Finding]:
 def _unserved(station: Station) -> Iterator[Finding]:
     steps = []
     for arc in station.arcs.values():
-        one_way = isinstance(arc, CheckValve) or (isinstance(arc, Regulator) and not arc.reverse_bypass)
         steps += [(arc.from_node, arc.to_node)] * (arc.flow_max > 0)
-        steps += [(arc.to_node, arc.from_node)] * (arc.flow_min < 0 and not one_way)
+        steps += [(arc.to_node, arc.from_node)] * (arc.flow_min < 0 and not arc.is_one_way)
     entries = [name for name, boundary in station.boundaries.items() if boundary.inflow_max > 0]
     exits = [name for name, boundary in station.boundaries.items() if boundary.inflow_min < 0]
     if entries and exits:

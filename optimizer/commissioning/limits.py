@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from optimizer.commissioning.finding import IN_MPA, IN_PSI_OR_PASCAL, Finding, Usual, at_least, listed, number, warning
-from schemas.arcs import ControlledArc, Pipe, Regulator, Resistor, ShortPipe, Valve
+from schemas.arcs import ControlledArc, Regulator, Valve
 from schemas.station import NO_FLOW_LIMIT, Station, ample_flow
 from schemas.units import ATMOSPHERE_BAR, STANDARD_UNITS, pressure_measure
 
@@ -48,7 +48,7 @@ def _node_pressures(station: Station) -> Iterator[Finding]:
     for name, arc in station.arcs.items():
         low, high = sorted((arc.from_node, arc.to_node), key=lambda end: nodes[end].pressure_max)
         rating, other = nodes[low].pressure_max, nodes[high].pressure_max
-        if not isinstance(arc, Pipe | ShortPipe | Resistor) or {low, high} & odd:
+        if not arc.is_piping or {low, high} & odd:
             continue
         if other > _FAR_PRESSURE * rating or nodes[high].pressure_min > rating:
             limits = {end: f"{nodes[end].pressure_min:g} to {nodes[end].pressure_max:g} bar" for end in (low, high)}

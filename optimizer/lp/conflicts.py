@@ -8,6 +8,7 @@ from optimizer.lp.duals import infeasibility_proof
 from optimizer.lp.program import Program
 from optimizer.station.elements.base import DROP_MAX, DROP_MIN, FLOW_MAX, FLOW_MIN, INLET_MIN, OUTLET_MAX
 from schemas.gas import Array
+from schemas.station import Station
 
 _USED = 1e-7
 _FLOW, _BAR = "× 1000 m³/h", "bar"
@@ -34,6 +35,15 @@ def conflicting_limits(program: Program, mode: int) -> list[str]:
     return list(dict.fromkeys([*below, *above, *machines]))
 
 
+def forcing_limits(station: Station) -> Iterator[str]:
+    """The flow limits that do not let the gas stand still."""
+    ranges = [(f"{name}'s inflow", b.inflow_min, b.inflow_max) for name, b in station.boundaries.items()]
+    ranges += [(f"{name}'s flow", arc.flow_min, arc.flow_max) for name, arc in station.arcs.items()]
+    for field, least, most in ranges:
+        if least > 0 or most < 0:
+            yield f"{field}_{'min' if least > 0 else 'max'} of {least if least > 0 else most:g} {_FLOW}"
+
+
 def _named(program: Program, mode: int, bounds: Array, *, is_upper: bool) -> Iterator[str]:
     """`bounds` is NaN for the items that play no part. Of the limits on an item, those that set it are named."""
     problem, layout, network = program.problem, program.layout, program.problem.network
@@ -43,6 +53,8 @@ def _named(program: Program, mode: int, bounds: Array, *, is_upper: bool) -> Ite
     for n, name in enumerate(network.node_ids):
         if bounds[layout.limit[n]] == node_limits[n]:
             yield f"{name}'s pressure_{side} of {node_limits[n]:g} {_BAR}"
+    if not is_upper and (bounds[layout.pressure] == 0).any():
+        yield "the gas that is left in the pipes"
     for b, name in enumerate(network.boundary_ids):
         limit, bound = (network.inflow_max if is_upper else network.inflow_min)[b], bounds[layout.inflow[b]]
         if bound == limit:
@@ -55,7 +67,11 @@ def _named(program: Program, mode: int, bounds: Array, *, is_upper: bool) -> Ite
     for target in problem.costs.targets:
         for (member, *_), price, row in zip(target.quantities.members, target.price, rows, strict=False):
             if np.isinf(price) and np.isfinite(bounds[row]):
-                yield f"the pressure of {bounds[row]:.2f} {_BAR} that the outside sets at {network.node_ids[member]}"
+                name, bound = network.node_ids[member], f"{most} {bounds[row]:.2f} {_BAR}"
+                if network.station.boundaries[name].pressure == "given":
+                    yield f"the given pressure at {name}, which allows {bound}"
+                else:
+                    yield f"the measured pressure at {name}, which is held for lack of a forecast and allows {bound}"
     for a, name in enumerate(network.arc_ids):
         names = network.setting_names[a]
         own = (

@@ -1,16 +1,37 @@
 """Why there is no plan: the limits that conflict, where and when."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
-from optimizer.clock import Clock
+from optimizer.clock import Clock, SolverFailedError
 from optimizer.highs import Outcome, Solved
-from optimizer.lp.conflicts import conflicting_limits
+from optimizer.lp.conflicts import conflicting_limits, forcing_limits
 from optimizer.lp.region import Region
 from optimizer.lp.step import StepSolver
+from optimizer.methods.refinement import RefinementError
 from optimizer.problem.problem import Problem
 from schemas.base import format_time
 
 _MOST_MODES, _MOST_NAMED = 20, 8
+
+
+@contextmanager
+def naming_forced_flows(problem: Problem) -> Iterator[None]:
+    """A linear program carries a flow that a pipeline cannot. Refinement then fails, with no proof to name limits."""
+    try:
+        yield
+    except (SolverFailedError, RefinementError) as error:
+        if not problem.rules.pipelines or not (limits := list(forcing_limits(problem.network.station))):
+            raise
+        hint = f"These limits may force more gas through than the pipelines can carry: {_listed(limits)}"
+        raise type(error)(f"{error}. {hint}") from None
+
+
+def _listed(limits: list[str]) -> str:
+    more = f"; and {len(limits) - _MOST_NAMED} more" if len(limits) > _MOST_NAMED else ""
+    return "; ".join(limits[:_MOST_NAMED]) + more
 
 
 def first_conflict(problem: Problem, *, elastic: bool) -> str | None:
@@ -37,8 +58,7 @@ def first_conflict(problem: Problem, *, elastic: bool) -> str | None:
         else:
             for mode, found in conflicts.items():
                 if limits := list(dict.fromkeys(found)):
-                    more = f"; and {len(limits) - _MOST_NAMED} more" if len(limits) > _MOST_NAMED else ""
                     where = f"In {network.mode_ids[mode]} at {format_time(problem.times[step])}"
-                    return f"{where} these conflict: {'; '.join(limits[:_MOST_NAMED])}{more}"
+                    return f"{where} these conflict: {_listed(limits)}"
             return None
     return None

@@ -11,7 +11,7 @@ import numpy as np
 
 from optimizer.clock import Clock, InfeasibleError, NoPlanError, OutOfTimeError
 from optimizer.lp.basis import StepBasis
-from optimizer.methods.diagnosis import first_conflict
+from optimizer.methods.diagnosis import first_conflict, naming_forced_flows
 from optimizer.methods.phases import run_starts
 from optimizer.methods.ramps import Regrid, ahead_of_ramps
 from optimizer.methods.refinement import RefinementError, expecting_flow, refine, unrefined
@@ -83,14 +83,15 @@ class Solving:
 
     def refined(self, problem: Problem, regrid: Regrid) -> Solved:
         clock = self._clock
-        with clock.limited_to(clock.limit_s * _SHARE_BEFORE_REFINING):
-            found = self.linear(expecting_flow(problem))
-        if problem.rules.pipelines:
-            # The linear model is no fallback here: it is bars off.
-            with clock.stage("refine"), clock.limited_to(math.inf):
-                solved = self._exact_on_pipelines(self._on_pipelines(found, regrid))
-        else:
-            solved = self._refined_or_linear(problem, found, regrid)
+        with naming_forced_flows(problem):
+            with clock.limited_to(clock.limit_s * _SHARE_BEFORE_REFINING):
+                found = self.linear(expecting_flow(problem))
+            if problem.rules.pipelines:
+                # The linear model is no fallback here: it is bars off.
+                with clock.stage("refine"), clock.limited_to(math.inf):
+                    solved = self._exact_on_pipelines(self._on_pipelines(found, regrid))
+            else:
+                solved = self._refined_or_linear(problem, found, regrid)
         solution = without_circulation(problem.network, solved.result.solution)
         return replace(solved, problem=solved.problem.exact(), result=replace(solved.result, solution=solution))
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from optimizer.station.network import Network
 from optimizer.station.pipelines import pipeline_pipes
-from schemas.arcs import ACTIVE, BYPASS, CLOSED, OPEN, CheckValve, CompressorStation, Regulator, Valve
+from schemas.arcs import ACTIVE, BYPASS, CLOSED, OPEN, Valve
 
 _MOST_REMEMBERED = 2048
 
@@ -31,11 +31,7 @@ class Headers:
     def __init__(self, network: Network) -> None:
         self.station = station = network.station
         pipelines = pipeline_pipes(station)
-        between = {
-            name: arc
-            for name, arc in station.arcs.items()
-            if isinstance(arc, Valve | CheckValve | Regulator | CompressorStation)
-        }
+        between = {name: arc for name, arc in station.arcs.items() if not arc.is_piping}
         piping = [network.arc_index[name] for name in station.arcs if name not in between and name not in pipelines]
         self.of_node = np.unique(network.parts(piping)[: len(station.nodes)], return_inverse=True)[1]
         self.named = named = dict(zip(station.nodes, self.of_node.tolist(), strict=True))
@@ -44,10 +40,7 @@ class Headers:
         np.minimum.at(self.limit, self.of_node, network.pressure_max[: len(station.nodes)])
         self.ends = {name: (named[arc.from_node], named[arc.to_node]) for name, arc in between.items()}
         self.guarded = {n for n, a in station.arcs_of(Valve).items() if a.opening_difference_max_bar is not None}
-        self._one_way = {
-            *station.arcs_of(CheckValve),
-            *(n for n, a in station.regulators.items() if not a.reverse_bypass),
-        }
+        self._one_way = {name for name, arc in between.items() if arc.is_one_way}
         self.pipelines = [(named[pipe.from_node], named[pipe.to_node]) for pipe in pipelines.values()]
         on_pipelines = {header for ends in self.pipelines for header in ends}
         self.sources = on_pipelines | {named[n] for n, b in station.boundaries.items() if b.inflow_max > 0}

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from optimizer.station.graph import connected_parts
-from schemas.arcs import Pipe, Resistor, ShortPipe
+from schemas.arcs import Pipe
 from schemas.station import Station
 
 _LONGEST_CELL_M = 20_000
@@ -19,7 +19,7 @@ def pipeline_pipes(station: Station) -> dict[str, Pipe]:
     if not long:
         return {}
     node = {name: n for n, name in enumerate(station.nodes)}
-    joining = [arc for arc in station.arcs.values() if isinstance(arc, Pipe | ShortPipe | Resistor)]
+    joining = [arc for arc in station.arcs.values() if arc.is_piping]
     part = connected_parts(len(node), [node[arc.from_node] for arc in joining], [node[arc.to_node] for arc in joining])
     parts = [part[node[pipe.from_node]] for pipe in long.values()]
     lengths = np.bincount(parts, [pipe.length_m for pipe in long.values()])

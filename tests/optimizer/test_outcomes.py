@@ -81,6 +81,38 @@ def test_no_plan_names_the_limits_that_conflict_where_and_when(method):
     assert "south's inflow_max of -500" in message and "at most 300 × 1000 m³/h through inlet" in message
 
 
+def on_a_thin_line(inflows, entry, exit, valve, method="fast"):
+    data = small.station_data()
+    line = {
+        "id": "small",
+        "version": 1,
+        "gas": data["gas"],
+        "nodes": {"north": small.boundary(**entry), "gate": small.node(), "south": small.boundary(**exit)},
+        "arcs": {
+            "line": small.pipe("north", "gate", 50_000, diameter_m=0.6),
+            "tie": small.arc("valve", "gate", "south", **valve),
+        },
+        "operation_modes": {"free_flow": {"elements": {"tie": "open"}}},
+    }
+    state = small.state(pressures={"north": 60, "south": 58}, flows={"tie": 100})
+    forecast = small.forecast(pressures={}, inflows={name: [flow] * 2 for name, flow in inflows.items()})
+    found = planned(Station.parse(line), state, forecast, method=method, physics="refined")
+    assert found.status == "no_plan"
+    return found.alarms[0].message
+
+
+@pytest.mark.parametrize("method", ["fast", "paper"])
+def test_no_plan_names_a_limit_that_forces_more_gas_than_a_pipeline_carries(method):
+    message = on_a_thin_line({"south": -900}, {"pressure": "given"}, {}, {"flow_min": 900}, method)
+    assert "tie's flow_min of 900" in message
+
+
+def test_no_plan_says_that_a_line_runs_empty_or_that_an_entry_is_held():
+    limits = {"inflow_min": 0, "inflow_max": 100}, {"inflow_max": -300}, {}
+    assert "the gas that is left in the pipes" in on_a_thin_line({"north": 100, "south": -300}, *limits)
+    assert "the measured pressure at north, which is held" in on_a_thin_line({"south": -300}, *limits)
+
+
 @pytest.mark.parametrize("physics", ["linear", "refined"])
 @pytest.mark.parametrize("case", [Case("B", 11, generated=True), Case("C", 12, generated=True)], ids=lambda c: c.name)
 def test_scaling_every_weight_gives_the_same_plan(case, physics):

@@ -16,7 +16,7 @@ def cost_unit(weights: Weights) -> float:
     >>> cost_unit(Weights(unit_start=1e6)), cost_unit(Weights(**{name: 2 * value for name, value in Weights()}))
     (1.0, 2.0)
     """
-    return _rounded(median([value / _DEFAULTS[name] for name, value in weights if value] or [1.0]))
+    return _rounded(median([value / _DEFAULTS[name] for name, value in weights if value and _DEFAULTS[name]] or [1.0]))
 
 
 def scaled_weights(network: Network) -> Weights:

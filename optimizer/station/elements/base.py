@@ -72,7 +72,8 @@ class Element:
     def setting_at(self, drop: float, flow: float, drop_noise: float = 0, flow_noise: float = 0) -> int:
         """The setting that the gas has chosen: one that passes this flow, unless none could at such a drop."""
         flowing = list(self.settings.values())[1:]
-        lowest, highest = min(s.drop_min for s in flowing), max(s.drop_max for s in flowing)
+        # An estimate starts from no drop where an end has no meter, so that is no sign of a shut element.
+        lowest, highest = min(0, *(s.drop_min for s in flowing)), max(s.drop_max for s in flowing)
         idle = next(iter(self.settings.values()))
         shut = idle.drop_min <= drop <= idle.drop_max and not lowest - drop_noise <= drop <= highest + drop_noise
         misfits = [max(s.flow_min - flow, flow - s.flow_max) for s in flowing]
