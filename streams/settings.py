@@ -43,7 +43,7 @@ class Settings(BaseSettings):
             problems = [
                 "".join(f"GASTWIN_{str(name).upper()}: " for name in detail["loc"][:1])
                 + (
-                    "not set; give it, or its flag"
+                    f"not set; give it, or --{str(detail['loc'][0]).removeprefix('opcua_')}"
                     if detail["type"] == "missing"
                     else detail["msg"].removeprefix("Value error, ")
                 )
@@ -131,7 +131,9 @@ class StationSettings(ServerSettings):
 
 class ServiceSettings(StationSettings):
     port: int = Field(8000, ge=0, le=65535, description="The port of /metrics, /healthz and /readyz.")
-    horizon: str = Field(_PLAN_DEFAULTS.horizon, description="12, 24, 48, 96 or a list like 4x15m,11x60m.")
+    horizon: str = Field(
+        _PLAN_DEFAULTS.horizon, description="12, 24, 48 or 96 steps over 12 hours, or a list like 4x15m,23x60m."
+    )
     method: Literal["fast", "paper"] = Field("fast", description="fast or paper.")
     physics: Physics = Field(_PLAN_DEFAULTS.physics, description="refined or linear.")
     time_limit: float = Field(30, gt=0, description="Seconds for one plan.")

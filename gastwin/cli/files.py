@@ -35,7 +35,7 @@ def plan(
     forecast: Annotated[Path, Option(help="The forecast: JSON, YAML, CSV, Excel or GasLib .scn.", metavar="FILE")],
     directives: Directives = None,
     horizon: Annotated[
-        str, Option(help="12, 24, 48, 96 or a list like 4x15m,11x60m.", metavar="STEPS")
+        str, Option(help="12, 24, 48 or 96 steps over 12 hours, or a list like 4x15m,23x60m.", metavar="STEPS")
     ] = _DEFAULTS.horizon,
     method: Annotated[
         Method, Option(help="paper is the published algorithm; full solves the whole model.")
@@ -64,6 +64,7 @@ def plan(
     """Plan the next hours from a state and a forecast."""
     from optimizer import planner
     from optimizer.commissioning import quick_findings
+    from optimizer.station.pipelines import pipeline_pipes
 
     options = PlanOptions.checked(
         horizon=horizon, method=method, physics=physics, time_limit_s=time_limit, margin=margin
@@ -82,6 +83,8 @@ def plan(
         warn(f"{station_file}: {finding.message}")
     if len(found) > _MOST_WARNINGS:
         warn(f"{station_file}: `gastwin check` lists {len(found) - _MOST_WARNINGS} more.")
+    if physics == "linear" and pipeline_pipes(station):
+        warn("with pipelines, --physics linear can be bars off and miss a breach; do not act on this plan.")
     with stderr.status("Planning") as progress:
         recommendation = planner.plan(
             station, *inputs, options, on_stage=lambda stage: progress.update(f"Planning: {stage}"), directives=orders

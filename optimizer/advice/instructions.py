@@ -36,7 +36,8 @@ def procedure(
     now, at_last = dict(before), {move.element: move.setting for move in moves}
     for index, move in enumerate(moves):
         steps += starts.get(index, [])
-        steps += _steps(station, now[move.element], move, at_last[move.element], loading.get(index))
+        remarks = loading.get(index), index - 1 in loading
+        steps += _steps(station, now[move.element], move, at_last[move.element], *remarks)
         now[move.element] = move.setting
     out = {(unit.compressor_station, unit.unit) for unit in tripped}
     return [step for step in steps if step.kind != "stop_unit" or (step.element, step.unit) not in out]
@@ -49,7 +50,10 @@ def unsafe_bypasses(station: Station, actions: list[Action]) -> set[str]:
     return {move.element for move in moves if move.to_setting == BYPASS} & station.regulators.keys()
 
 
-def _steps(station: Station, old: str, move: Move, at_last: str, loading: str | None) -> Iterator[Instruction]:
+def _steps(
+    station: Station, old: str, move: Move, at_last: str, loading: str | None, is_begun: bool
+) -> Iterator[Instruction]:
+    """`loading` is the compressor station that takes up the gas as this closes. Its own move then `is_begun`."""
     name = move.element
     stops = [_stop(station, name, unit) for unit in _units(station, name, old, but_not_in=at_last)]
     if move.wait_until_bar is not None:
@@ -60,14 +64,15 @@ def _steps(station: Station, old: str, move: Move, at_last: str, loading: str | 
         bar = float(f"{move.wait_until_bar:.3g}")
         text = f"Equalise: wait until the difference across {name} is at most {bar:g} bar."
         yield Instruction(kind="wait", text=text, element=name, difference_max_bar=bar)
-    yield _move(station, name, old, move.setting, f", and load {loading} as it closes" if loading else "")
+    yield _move(station, name, old, move.setting, f", and load {loading} as it closes" if loading else "", is_begun)
     yield from stops
 
 
-def _move(station: Station, name: str, old: str, new: str, remark: str = "") -> Instruction:
+def _move(station: Station, name: str, old: str, new: str, remark: str = "", is_begun: bool = False) -> Instruction:
     if name in station.compressor_stations and new not in (CLOSED, BYPASS):
-        words = {CLOSED: f"Load {name} in {new}", BYPASS: f"Load {name} in {new} as its bypass closes"}
-        text = words.get(old, f"Change {name} over to {new}")
+        load = f"{'Finish loading' if is_begun else 'Load'} {name} in configuration {new}"
+        words = {CLOSED: load, BYPASS: f"{load} as its bypass closes"}
+        text = words.get(old, f"Change {name} over to configuration {new}")
     elif name in station.compressor_stations and old not in (CLOSED, BYPASS):
         text = f"Unload {name}" + (" as its bypass opens" if new == BYPASS else "")
     elif new == ACTIVE:

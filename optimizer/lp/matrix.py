@@ -57,7 +57,7 @@ class Matrix:
     def costs(self) -> Array:
         layout, terms, hours = self._layout, self._problem.costs, self._problem.hours[:, None]
         costs = np.zeros((self._problem.steps, layout.columns))
-        costs[:, layout.slack[0]] = costs[:, layout.slack[1]] = np.nan_to_num(terms.prices, posinf=0) * hours
+        costs[:, layout.slack[0]] = costs[:, layout.slack[1]] = terms.step_prices * hours
         costs[:, layout.charge] = (terms.rates * hours)[:, None]
         costs[:, layout.pressure_excess] = costs[:, layout.rating_excess] = EXCESS_PRICE
         if len(layout.movers):

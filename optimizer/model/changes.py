@@ -3,7 +3,6 @@
 from itertools import pairwise
 from typing import Any
 
-import numpy as np
 import pyomo.core as pyo
 
 from optimizer.model.elements import Rows
@@ -73,9 +72,8 @@ def constraint_operating_point_moves(step: Block, before: Block, scope: Scope) -
 
 def objective_terms(step: Block, before: Block, scope: Scope) -> Any:
     costs = scope.problem.costs
-    prices = np.nan_to_num(costs.prices, posinf=0).tolist()
     cost = (
-        sum(step.hours * price * step.slack[q, side] for q, price in enumerate(prices) for side in SIDES)
+        sum(step.hours * step.price[q] * step.slack[q, side] for q in step.price for side in SIDES)
         + sum(step.hours * step.rate[k] * amount for (_, k), amount in step.amount.items())
         + costs.switching.change * step.mode_change
         + costs.switching.start * sum(step.unit_start.values())

@@ -136,6 +136,7 @@ class StationModel:
             step.storage_hours.set_value(float(problem.storage_hours[t]))
             for parameter, values in zip((step.low, step.high, step.rate), problem.costs.by_step[t], strict=True):
                 parameter.store_values(dict(enumerate(np.clip(values, -_UNLIMITED, _UNLIMITED).tolist())))
+            step.price.store_values(dict(enumerate(problem.costs.step_prices[t].tolist())))
             if len(self._steps) == problem.steps and t >= problem.steps - problem.tail:
                 self._fix(step.mode_change, 0)
             self._leave_open(step.mode, set(modes[offset]))

@@ -91,7 +91,8 @@ def variable_costs(step: Block, scope: Scope) -> None:
 def limit_to_cost(step: Block, scope: Scope, most: float) -> None:
     """No one miss can cost more than the whole plan. Narrow bounds make the rows that a setting switches off tight."""
     costs, t = scope.problem.costs, scope.step
-    rooms = most / np.maximum(costs.prices * scope.problem.hours[t], 1e-12) if most < np.inf else ()
+    prices = np.where(np.isinf(costs.prices), np.inf, costs.step_prices[t])
+    rooms = most / np.maximum(prices * scope.problem.hours[t], 1e-12) if most < np.inf else ()
     quantities = [(target.quantities.field, some) for target in costs.targets for some in target.quantities.members]
     variables = {"pressure": step.pressure, "flow_in": step.flow, "inflow": step.inflow}
     for (field, members), low, high, room in zip(quantities, costs.low[t], costs.high[t], rooms, strict=False):
@@ -107,6 +108,7 @@ def parameter_demand(step: Block, scope: Scope) -> None:
     step.storage_hours = pyo.Param(mutable=True, initialize=1.0)
     step.low = pyo.Param(range(len(costs.prices)), mutable=True, initialize=0.0)
     step.high = pyo.Param(range(len(costs.prices)), mutable=True, initialize=0.0)
+    step.price = pyo.Param(range(len(costs.prices)), mutable=True, initialize=0.0)
     step.rate = pyo.Param(range(len(costs.charges)), mutable=True, initialize=0.0)
 
 

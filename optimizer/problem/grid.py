@@ -29,7 +29,9 @@ def step_lengths(horizon: str | int) -> list[int]:
     lengths: list[int] = []
     for part in PAPER_HORIZONS.get(text, text).split(","):
         if not (match := _PART.fullmatch(part.strip())):
-            raise InputError(f"{quote(horizon)} is not 12, 24, 48, 96 or a list like 4x15m,11x60m")
+            raise InputError(
+                f"{quote(horizon)} is not 12, 24, 48 or 96 steps over 12 hours, or a list like 4x15m,23x60m"
+            )
         seconds = round(float(match[2]) * _UNIT_SECONDS[match[3]])
         if seconds not in _STEP_SECONDS:
             raise InputError(f"a step lasts from 30 seconds to 24 hours, not {match[2]}{match[3]}")

@@ -65,6 +65,14 @@ def test_a_person_gets_a_short_summary(folder):
     assert "07:45" in lines and "Why" in lines and len(lines.splitlines()) < 20
 
 
+def test_linear_physics_on_pipelines_comes_with_a_warning(folder):
+    assert "bars off" not in gastwin("plan", *INPUTS, "--physics", "linear").stderr
+    data = small.station_data()
+    data["arcs"]["inlet"]["length_m"] = 6000
+    (folder / "station.json").write_text(json.dumps(data))
+    assert "bars off" in gastwin("plan", *INPUTS, "--physics", "linear").stderr
+
+
 def test_no_plan_exits_with_1(folder):
     output = gastwin("plan", *INPUTS, "--method", "paper", "--time-limit", "0.001", "--json", status=1).stdout
     assert json.loads(output)["status"] == "no_plan"

@@ -87,6 +87,32 @@ def test_gas_that_the_lines_cannot_hold_is_refused_at_the_entry_and_not_pushed_o
     assert min(step.inflows["supply"] for step in found.steps) < 300
 
 
+def unbalanced(supply, options=DAY):
+    data = corridor.station_data()
+    del data["nodes"]["supply"]["boundary"]["pressure"]
+    data["nodes"]["suction"]["pressure_min"] = 35
+    data["nodes"]["discharge"]["pressure_max"] = data["nodes"]["supply"]["pressure_max"] = 70
+    station, state, forecast = inputs_of(corridor.scenario().plant(meters=EXACT))
+    inflows = {"supply": [supply] * len(forecast.times), "city": [-350] * len(forecast.times)}
+    inputs = station.parse(data), state, forecast.model_copy(update={"inflows": inflows})
+    found = plan(*inputs, options=options)
+    assert check(*inputs, found).passed
+    return found
+
+
+def test_in_a_shortage_the_unit_starts_in_time_and_no_cut_comes_before_a_limit_needs_it():
+    found = unbalanced(320)
+    (hold,) = found.hold_times
+    assert (found.actions[0].start_time - small.START).total_seconds() < hold.unchanged_s
+    first_cut = next(n for n, step in enumerate(found.steps) if step.inflows["city"] > -349)
+    assert min(step.pressures["suction"] for step in found.steps[: first_cut + 2]) < 35.5
+
+
+def test_in_a_surplus_the_entry_is_refused_only_once_it_is_at_its_limit():
+    refusing = [step for step in unbalanced(400).steps if step.inflows["supply"] < 399]
+    assert refusing and all(step.pressures["supply"] > 69.5 and step.inflows["supply"] > 300 for step in refusing)
+
+
 def test_the_course_without_a_switch_is_solved_from_the_plans_basis(monkeypatch):
     """It has other targets than the plan. From no basis, a large network takes longer than its plan may."""
     stages, shares, run = [], [], Program._run

@@ -36,6 +36,7 @@ class Costs:
         """Per step, for all the targets in a row."""
         self.high = np.hstack([nothing, *(target.high for target in self.targets)])
         self.prices = np.concatenate([[], *(target.price for target in self.targets)])
+        self.step_prices = np.hstack([nothing, *(target.step_prices() for target in self.targets)])
         self.rates = np.column_stack([nothing, *(charge.rates for charge in self.charges)])
 
     def for_one_step(self, like: int) -> "Costs":
@@ -47,6 +48,7 @@ class Costs:
             self.rates[rows],
             like,
         )
+        single.step_prices = np.nan_to_num(self.prices, posinf=0)[None]
         vars(single).pop("by_step", None)
         vars(single).pop("levels", None)
         return single
@@ -70,7 +72,7 @@ class Costs:
 
     def hourly_parts(self, solution: Solution, runs: list[Run] | None = None) -> dict[str, Array]:
         """Per step, the costs that grow with its length."""
-        costs = [(target.part or "steering", target.costs(solution)) for target in self.targets]
+        costs = [cost for target in self.targets for cost in target.costs(solution)]
         costs += [(charge.part, charge.rates * charge.amounts(solution, runs)) for charge in self.charges]
         parts: dict[str, Array] = {}
         for part, per_hour in costs:

@@ -1,5 +1,6 @@
 """The two shapes that a linear cost takes. The Pyomo model and the programs know these, and no particular cost."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
@@ -36,16 +37,24 @@ class Target:
     """Per quantity, for each unit and hour outside. An infinite price makes the bounds a rule."""
     is_guard: bool = False
     """It goes with another target, and says nothing more of how the demand changes."""
+    premium: Array | None = None
+    """Per step and quantity, on top of the price. It steers the plan and is not reported."""
 
-    def costs(self, solution: Solution) -> Array:
-        """Per step and hour."""
+    def step_prices(self) -> Array:
+        """Per step and quantity, with the premium. A rule has none."""
+        premium = np.zeros(self.low.shape) if self.premium is None else self.premium
+        return np.where(np.isfinite(self.price), self.price, 0) + premium
+
+    def costs(self, solution: Solution) -> Iterator[tuple[str, Array]]:
+        """By part, per step and hour."""
         sums, members = self.quantities.flat()
         values = getattr(solution, self.quantities.field)[:, members]
         if len(sums) > len(self.price):
             values = np.add.reduceat(values, np.searchsorted(sums, np.arange(len(self.price))), axis=1)
         outside = np.maximum(np.maximum(self.low - values, values - self.high), 0)
-        costs: Array = outside @ np.where(np.isfinite(self.price), self.price, 0)
-        return costs
+        yield self.part or "steering", outside @ np.where(np.isfinite(self.price), self.price, 0)
+        if self.premium is not None:
+            yield "steering", (outside * self.premium).sum(axis=1)
 
 
 class Charge(Protocol):

@@ -8,7 +8,8 @@ import numpy as np
 
 from optimizer.problem.costs.basis import CostBasis
 from optimizer.problem.costs.shapes import Quantities, Target
-from optimizer.station.network import Indices
+from optimizer.station.elements import pipe
+from optimizer.station.network import Indices, Mask, Network
 from schemas.gas import Array
 
 # Far below the price of a limit, which must not give way for this.
@@ -16,6 +17,9 @@ _HIGHEST_DRIFT_PRICE = 2e5
 _DRIFT_WORTH_ALL_FLOWS_BAR = 2
 _SHARE_OF_A_SWITCH = 0.45
 _ENTRY = 0.98
+# The gas that an early cut keeps in the lines holds up several bands, often behind a unit in only a part of the lines.
+# The premium outweighs that. On a short line it is capped at a share of the price for each hour.
+_BANDS, _MOST_PREMIUM = 8, 0.2
 
 
 def targets(basis: CostBasis) -> Iterator[Target]:
@@ -29,6 +33,8 @@ def targets(basis: CostBasis) -> Iterator[Target]:
     prices = weights.flow_slack * np.where(has_pressure | follows, 1, firmness * basis.rules.flows_first)
     pressures = at_nodes("pressure_slack", boundaries, demand.pressures, demand.pressures, weights.pressure_slack)
     flows = _where_asked("flow_slack", "inflow", groups, demand.inflows, demand.inflows, prices)
+    if basis.rules.pipelines:
+        flows = _cut_late(basis, flows, firm=~has_pressure[~np.isnan(demand.inflows).all(axis=0)])
     if not basis.rules.reconciled:
         yield from (pressures, flows)
     else:
@@ -52,6 +58,18 @@ def targets(basis: CostBasis) -> Iterator[Target]:
     at_stake = float((np.abs(np.nan_to_num(demand.inflows)) @ prices).max()) / _DRIFT_WORTH_ALL_FLOWS_BAR
     price = min(max(at_stake, weights.pressure_slack * firmness), _HIGHEST_DRIFT_PRICE)
     yield replace(at_nodes(None, boundaries, demand.drift_min, demand.drift_max, price), is_guard=True)
+
+
+def _cut_late(basis: CostBasis, flows: Target, firm: Mask) -> Target:
+    """Nobody cuts a nomination until they must. At one price, a cut that must come later would be free to use now."""
+    band = basis.weights.pressure_slack * basis.rules.firmness
+    per_hour = np.minimum(_BANDS * band / basis.network.cached(_gas_per_bar), _MOST_PREMIUM * flows.price)
+    return replace(flows, premium=np.outer(basis.hours.sum() - np.cumsum(basis.hours), per_hour * firm))
+
+
+def _gas_per_bar(network: Network) -> float:
+    level = np.full((2, len(network.volume)), np.median(network.pressure_min + network.pressure_max) / 2)
+    return float(pipe.storage(network.station.gas, network.volume, level, tangent=True)[:2].sum())
 
 
 def _surplus_at_exits(basis: CostBasis, groups: list[tuple[int, ...]], prices: Array) -> Iterator[Target]:
