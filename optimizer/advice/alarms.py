@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from optimizer.advice.misses import Misses
-from optimizer.advice.wording import clock_time, named
+from optimizer.advice.wording import clock_period, clock_time, named
 from optimizer.methods.phases import runs
 from optimizer.problem.problem import Problem
 from optimizer.problem.transitions import transition_span
@@ -184,5 +184,4 @@ def _relaxed(problem: Problem, element: str, excess: Array, words: str) -> Itera
 
 
 def period(problem: Problem, run: slice) -> str:
-    first, last = (clock_time(problem.times[step], problem.now) for step in (run.start, run.stop - 1))
-    return f"at {first}" if first == last else f"from {first} to {last}"
+    return clock_period(problem.times[run.start], problem.times[run.stop - 1], problem.now)

@@ -43,11 +43,7 @@ def control_quantities(problem: Problem, point: Point, step: int) -> dict[int, Q
 
 def plan_controls(problem: Problem, point: Point, previous: Recommendation | None) -> dict[str, Control]:
     """For the plan's first step."""
-    network, controls = problem.network, {}
-    _, joining = _working_and_joining(network, point)
-    for cells in network.pipelines.values():
-        joining[cells] = False
-    yard = network.parts(joining)
+    network, controls, yard = problem.network, {}, yards(problem.network, point)
     highest = network.pressure_max.copy()
     leaving = inflows_at(network, point) < 0
     highest[network.boundary_nodes] = np.minimum(
@@ -60,9 +56,8 @@ def plan_controls(problem: Problem, point: Point, previous: Recommendation | Non
         value = _value(network, point, a, quantity)
         if old and old.quantity == quantity and _still_serves(problem, point, yard, a, old):
             value = old.value
-        inlet_min = 0 if arc.inlet_pressure_min is None else arc.inlet_pressure_min + arc.pressure_loss_in_bar
+        inlet_min = least_inlet(network, yard, a)
         outlet_max = np.inf if arc.outlet_pressure_max is None else arc.outlet_pressure_max - arc.pressure_loss_out_bar
-        inlet_min = max(inlet_min, network.pressure_min[yard == yard[network.tail[a]]].max())
         outlet_max = min(outlet_max, highest[yard == yard[network.head[a]]].min())
         # A plan may have to pass a limit. A controller is never asked to.
         value = {"inlet_pressure": max(value, inlet_min), "outlet_pressure": min(value, outlet_max)}.get(
@@ -71,6 +66,22 @@ def plan_controls(problem: Problem, point: Point, previous: Recommendation | Non
         limits = {"inlet_pressure_min": inlet_min, "outlet_pressure_max": outlet_max, "flow_max": arc.flow_max}
         controls[name] = Control(quantity=quantity, value=value, **limits)
     return controls
+
+
+def yards(network: Network, point: Point) -> Indices:
+    """Per node, a number that it shares with those that no pipeline, controller or shut element parts it from."""
+    _, joining = _working_and_joining(network, point)
+    for cells in network.pipelines.values():
+        joining[cells] = False
+    return network.parts(joining)
+
+
+def least_inlet(network: Network, yard: Indices, a: int) -> float:
+    """The pressure at which a controller's override cuts its flow."""
+    arc = network.arcs[a]
+    assert isinstance(arc, ControlledArc)
+    own = 0 if arc.inlet_pressure_min is None else arc.inlet_pressure_min + arc.pressure_loss_in_bar
+    return float(max(own, network.pressure_min[yard == yard[network.tail[a]]].max()))
 
 
 def _working_and_joining(network: Network, point: Point) -> tuple[Mask, Mask]:

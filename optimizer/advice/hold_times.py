@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from optimizer.advice.controls import control_quantities
+from optimizer.advice.controls import control_quantities, least_inlet, yards
 from optimizer.problem.problem import Problem
 from optimizer.station.coasting import Behaviour, coast
 from optimizer.station.elements.base import DROP_MIN, FLOW_MAX, FLOW_MIN
@@ -85,9 +85,13 @@ def _behaviour(problem: Problem, settings: Indices) -> Behaviour:
     holds = np.zeros((4, len(arcs)))
     holds[3] = -_NO_LIMIT
     inlet, outlet, flow = point.pressure[network.tail], point.pressure[network.head], point.flow_in
+    yard, lowest = yards(network, point), np.full(len(arcs), -_NO_LIMIT)
+    set_from_outside = yard[network.boundary_nodes[~np.isnan(_boundaries(problem)[0]).all(axis=0)]]
     for a, quantity in control_quantities(problem, point, 0).items():
         if shut[a]:
             continue
+        if yard[network.tail[a]] not in set_from_outside:
+            lowest[a] = min(least_inlet(network, yard, a), inlet[a])
         if a not in network.compressors:
             rules = {"flow": [0, 0, 0.01, -0.01 * flow[a]], "outlet_pressure": [0, 1, 0, -outlet[a]]}
             holds[:, a] = rules.get(quantity, [-1, 0, 0, inlet[a]])
@@ -96,7 +100,7 @@ def _behaviour(problem: Problem, settings: Indices) -> Behaviour:
         else:
             least_drop[a] = min(inlet[a] - outlet[a], 0)
     most_flow = np.where(network.working[arcs, settings], limits[:, FLOW_MAX], _NO_LIMIT)
-    return Behaviour(least_flow, most_flow, least_drop, holds)
+    return Behaviour(least_flow, most_flow, least_drop, holds, lowest)
 
 
 def _after_trip(problem: Problem, settings: Indices) -> Behaviour:
@@ -110,6 +114,7 @@ def _after_trip(problem: Problem, settings: Indices) -> Behaviour:
     side = network.parts(was_open)
     behaviour = _behaviour(problem, settings)
     behaviour.least_flow[running], behaviour.least_drop[running] = 0, _NO_LIMIT
+    behaviour.least_inlet[running] = -_NO_LIMIT
     ways = {(side[network.tail[a]], side[network.head[a]]) for a in running}
     for mode in idle_modes[np.argsort(differences, kind="stable")]:
         for a in network.switched[network.mode_settings[mode] > 0]:

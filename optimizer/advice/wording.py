@@ -22,6 +22,19 @@ def clock_time(time: datetime, now: datetime | None = None) -> str:
     return day + time.strftime("%H:%M:%S UTC" if time.second else "%H:%M UTC")
 
 
+def clock_period(first: datetime, last: datetime, now: datetime) -> str:
+    """Where the end has a weekday, a start without one would be read as today.
+
+    >>> now = datetime(2026, 1, 15, 22, tzinfo=UTC)
+    >>> clock_period(now + timedelta(hours=19), now + timedelta(hours=24), now)
+    'from Fri 17:00 UTC to Fri 22:00 UTC'
+    """
+    if first == last:
+        return f"at {clock_time(first, now)}"
+    needs_day = last - now >= _NEARLY_A_DAY and first.astimezone(UTC).date() != now.astimezone(UTC).date()
+    return f"from {clock_time(first, first - _NEARLY_A_DAY if needs_day else now)} to {clock_time(last, now)}"
+
+
 def named(directive: Directive) -> str:
     return f"directive {directive.id} ({directive.rule})"
 

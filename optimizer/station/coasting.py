@@ -27,13 +27,14 @@ class Behaviour:
     """Per arc that has settings. It passes at least `least_flow`, and more while its drop is above `least_drop`.
 
     A regulator throttles so that `holds`, a row over (inlet, outlet, flow, 1), is no more than zero. No controller
-    passes more than `most_flow`.
+    passes more than `most_flow`, or draws its inlet below `least_inlet`.
     """
 
     least_flow: Array
     most_flow: Array
     least_drop: Array
     holds: Array
+    least_inlet: Array
 
 
 def coast(
@@ -79,7 +80,10 @@ def coast(
 
 
 def _chosen_rows(unknowns: Unknowns, arcs: np.ndarray, behaviour: Behaviour, values: Array) -> Rows:
-    """Each arc obeys the rule that binds: min(flow − least, max(held quantity, least drop − drop, flow − most)) = 0."""
+    """Each arc obeys the rule that binds: min(flow − least, max(held quantity, least drop − drop, flow − most)) = 0.
+
+    The least inlet pressure overrides that, down to no flow.
+    """
     columns, ones = unknowns.ends[:3, arcs], np.ones(len(arcs))
     flow_rule = np.array([0 * ones, 0 * ones, ones, -behaviour.least_flow[arcs]]) * _BAR_PER_FLOW
     drop_rule = np.array([-ones, ones, _LEAST_RESISTANCE * ones, behaviour.least_drop[arcs]])
@@ -93,6 +97,10 @@ def _chosen_rows(unknowns: Unknowns, arcs: np.ndarray, behaviour: Behaviour, val
     limit_rule = np.array([0 * ones, 0 * ones, ones, -behaviour.most_flow[arcs]]) * _BAR_PER_FLOW
     rule = np.where(value(limit_rule) > value(rule), limit_rule, rule)
     rule = np.where(value(flow_rule) < value(rule), flow_rule, rule)
+    inlet_rule = np.array([-ones, 0 * ones, _LEAST_RESISTANCE * ones, behaviour.least_inlet[arcs]])
+    stop_rule = np.array([0 * ones, 0 * ones, ones, 0 * ones]) * _BAR_PER_FLOW
+    override = np.where(value(stop_rule) < value(inlet_rule), stop_rule, inlet_rule)
+    rule = np.where(value(override) > value(rule), override, rule)
     return Rows.dense(columns, rule[:3], rule[3])
 
 

@@ -6,12 +6,15 @@ import pytest
 from pytest import approx
 
 from benchmarks.loop import planner_loop
+from gastwin.demo.scenario import Scenario
 from optimizer.lp.program import Program
 from optimizer.options import PlanOptions
 from optimizer.planner import check, plan
 from optimizer.plant.meters import EXACT, Meters
+from optimizer.plant.start import Steady
 from schemas.forecast import Outage
 from schemas.setpoints import Setpoints
+from schemas.station import Station
 from tests.support import corridor, small
 from tests.support.small import alarms, at, modes
 
@@ -217,6 +220,21 @@ def test_the_hold_time_after_a_trip_is_that_of_a_plant_whose_bypass_opens_when_i
     plant.lineup.trip("hall", "u1")
     assert hold.unchanged_s is None
     assert hold.tripped_s / 60 == approx(minutes_until_the_city_is_short(plant), abs=15)
+
+
+def test_the_hold_time_does_not_count_on_a_unit_that_draws_its_suction_below_the_limit():
+    data = corridor.station_data()
+    del data["nodes"]["supply"]["boundary"]["pressure"]
+    data["nodes"]["suction"]["pressure_min"] = 40
+    nominated = corridor.scenario().nominations.model_copy(
+        update={"inflows": {"supply": [320] * 2, "city": [-350] * 2}}
+    )
+    plant = Scenario(Station.parse(data), nominated, Steady(pressures={"supply": 60})).plant(meters=EXACT)
+    plant.lineup.change_mode("u1")
+    corridor.publish(plant, "hall", control="flow", flow=370, inlet_pressure_min=40)
+    plant.advance(timedelta(hours=2))
+    (hold,) = plan(*inputs_of(plant), options=DAY).hold_times
+    assert hold.unchanged_s / 60 == approx(minutes_until_the_city_is_short(plant), abs=30)
 
 
 def test_a_setpoint_names_what_to_hold_and_does_not_jitter_with_meter_noise():
