@@ -22,6 +22,7 @@ from optimizer.advice.reasons import Reasons
 from optimizer.advice.slips import slip_alarms
 from optimizer.advice.steps import objective, plan_steps
 from optimizer.advice.units import energy_mwh, unit_points
+from optimizer.advice.unmet import demand_alarms
 from optimizer.advice.wording import capital
 from optimizer.check import Verdict, check_plan
 from optimizer.clock import Clock, NoPlanError
@@ -267,7 +268,7 @@ class _Planning:
             *alarms.limit_alarms(problem, solution),
             *broken_alarms(problem, solution, self._holds, actions),
             *drift_alarms(problem, solution),
-            *alarms.demand_alarms(problem, solution),
+            *demand_alarms(problem, solution),
             *alarms.time_limit_alarms(self._clock.timed_out, result.rough),
             *alarms.solver_alarms(result.after_failure),
             *alarms.refinement_alarms(solved.doubt),

@@ -158,7 +158,10 @@ def _hold_lines(plan: Recommendation) -> Iterator[Line]:
 
     holds = ranked_hold_times(plan)
     for hold in holds[:_MOST_HOLD_TIMES]:
-        times = f"{lasts(hold.unchanged_s)} if nothing changes, {lasts(hold.tripped_s)} after a trip"
+        times = f"{lasts(hold.unchanged_s)} if nothing changes"
+        # With no unit to trip, this would be read as a regulator's trip.
+        if plan.steps[0].units or hold.tripped_s != hold.unchanged_s:
+            times += f", {lasts(hold.tripped_s)} after a trip"
         yield 2, f"{hold.node} stays above {hold.pressure_min:.1f} bar for {times}.", ""
     if len(holds) > _MOST_HOLD_TIMES:
         yield 2, f"And {count(len(holds) - _MOST_HOLD_TIMES, 'more delivery point')}, none sooner.", ""

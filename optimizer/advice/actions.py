@@ -46,7 +46,8 @@ class Actions:
         if first.overdue_since and problem.now <= actions[0].start_time + self._warm_up(first.start_units):
             # No position shows that a warm-up has begun.
             first = actions[0] if actions[0].start_time < problem.now else first
-        if emergency and not first.under_way and first.start_time <= problem.now + AT_ONCE:
+        is_due = not first.under_way and first.start_time <= problem.now + AT_ONCE
+        if emergency and is_due and not self._is_beside_the_point(first, emergency):
             first = begun_now(first, problem.now)
             if emergency.code != AlarmCode.UNIT_TRIPPED and not (first.reason and first.reason.directive):
                 reason = Reason(kind="limits", message=emergency.message, element=emergency.element, time=problem.now)
@@ -61,6 +62,16 @@ class Actions:
             else action
             for action in ordered
         ]
+
+    def _is_beside_the_point(self, action: Action, emergency: Alarm) -> bool:
+        """A stop that has another cause does nothing for a customer whose pressure is too low."""
+        if emergency.code != AlarmCode.MEASUREMENT_OUT_OF_BOUNDS or action.start_units or not action.stop_units:
+            return False
+        network, demand = self._problem.network, self._problem.demand
+        n = network.node_index[emergency.element or ""]
+        is_low = self._problem.initial.pressure[n] < np.fmax(demand.pressures_min[0, n], network.pressure_min[n])
+        is_customer = n in network.boundary_nodes[network.inflow_min < 0]
+        return bool(is_low and is_customer and action.reason and action.reason.element != emergency.element)
 
     def _warn_of_dropped_starts(self, actions: list[Action]) -> None:
         wanted = {(unit.compressor_station, unit.unit) for action in actions for unit in action.start_units}

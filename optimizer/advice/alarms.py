@@ -5,8 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
-from optimizer.advice.misses import Misses
-from optimizer.advice.wording import clock_period, clock_time, named
+from optimizer.advice.wording import clock_period, clock_time
 from optimizer.methods.phases import runs
 from optimizer.problem.problem import Problem
 from optimizer.problem.transitions import transition_span
@@ -14,7 +13,6 @@ from optimizer.station.excess import excesses
 from optimizer.station.solution import Solution
 from optimizer.station.tolerances import NOISE_SIGMAS, allowed_flow_gap
 from schemas.base import format_time
-from schemas.directive import Directive
 from schemas.forecast import Forecast
 from schemas.gas import Array
 from schemas.recommendation import Alarm, AlarmCode
@@ -22,7 +20,6 @@ from schemas.state import State
 from schemas.station import Station
 
 _NOTICEABLE_EXCESS_BAR = 2e-5
-_MOST_NAMED = 3
 
 
 def forecast_alarms(forecast: Forecast, now: datetime, horizon_end: datetime) -> Iterator[Alarm]:
@@ -93,31 +90,6 @@ def time_limit_alarms(timed_out: bool, rough: bool) -> Iterator[Alarm]:
             "; a much better one may exist." if rough else "."
         )
         yield Alarm(code=AlarmCode.TIME_LIMIT, severity="warning" if rough else "info", message=message)
-
-
-def demand_alarms(problem: Problem, solution: Solution) -> Iterator[Alarm]:
-    misses = Misses.of(problem.network, solution, problem.demand)
-    severity = misses.severity
-    for column in np.flatnonzero((severity > 1).any(axis=0)).tolist():
-        for run in runs(severity[:, column] > 1):
-            worst = run.start + int(np.abs(misses.amounts[run, column]).argmax())
-            message = f"Demand is not met {period(problem, run)}: at worst, {misses.describe(worst, column)}."
-            yield Alarm(
-                code=AlarmCode.UNMET_PRESSURE if misses.is_pressure(column) else AlarmCode.UNMET_FLOW,
-                severity="warning",
-                message=message + _under_directives(problem, run),
-                time=problem.times[run.start],
-                until=problem.times[run.stop - 1],
-                element=misses.element(column),
-                amount=round(float(misses.amounts[worst, column]), 3),
-            )
-
-
-def _under_directives(problem: Problem, run: slice) -> str:
-    causes = (hold.cause for hold in problem.holds if hold.steps(problem.timing.seconds)[run].any())
-    names = list(dict.fromkeys(named(cause) for cause in causes if isinstance(cause, Directive)))
-    more = f", and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
-    return f" The plan is then bound by {' and '.join(names[:_MOST_NAMED])}{more}." if names else ""
 
 
 def imbalance_alarms(problem: Problem) -> Iterator[Alarm]:

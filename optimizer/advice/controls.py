@@ -23,14 +23,16 @@ def control_quantities(problem: Problem, point: Point, step: int) -> dict[int, Q
     stores = {part[network.tail[cells[0]]] for cells in network.pipelines.values()}
     quantities: dict[int, Quantity] = {}
     settled = fed | stores
-    for a in sorted(np.flatnonzero(working).tolist(), key=lambda a: a not in network.compressors):
+    arcs = np.flatnonzero(working)
+    for a in sorted(arcs.tolist(), key=lambda a: a not in network.compressors):
         upstream, downstream = part[network.tail[a]], part[network.head[a]]
-        # A line that only one regulator feeds is kept at a pressure, so that it gets whatever its customers take.
-        sole_feed = (
-            a in network.regulators and downstream not in fed and (part[network.head[working]] == downstream).sum() == 1
-        )
+        # A line that only regulators feed is kept at a pressure, so that it gets whatever its customers take.
+        feeds = arcs[part[network.head[arcs]] == downstream].tolist()
+        roomiest = max(feeds, key=lambda feed: network.arcs[feed].flow_max - point.flow_in[feed])
+        is_leader = a == roomiest and (len(feeds) == 1 or downstream in stores)
+        follows_demand = is_leader and downstream not in fed and set(feeds) <= set(network.regulators)
         recycles = downstream in part[network.tail[working]] and upstream in part[network.head[working]]
-        if downstream not in settled or (sole_feed and not recycles):
+        if downstream not in settled or (follows_demand and not recycles):
             quantities[a] = "outlet_pressure"
             settled.add(downstream)
         elif upstream not in settled and upstream not in part[network.head[working]]:

@@ -11,6 +11,7 @@ from optimizer.station.coasting import Behaviour, coast
 from optimizer.station.elements.base import DROP_MIN, FLOW_MAX, FLOW_MIN
 from optimizer.station.network import Indices
 from optimizer.station.snapshots import inflows_at
+from optimizer.station.tolerances import NOISE_SIGMAS
 from schemas.gas import Array
 from schemas.recommendation import HoldTime
 from schemas.state import State
@@ -46,10 +47,13 @@ def hold_times(problem: Problem, state: State, astray: Mapping[str, str]) -> lis
 def _seconds(problem: Problem, behaviour: Behaviour, nodes: Indices, limits: Array) -> list[tuple[float | None, float]]:
     """Per node: when it falls below its minimum, and that minimum."""
     start, limits = problem.initial, limits[:, nodes]
-    found: list[tuple[float | None, float]] = [(None, float(limit)) for limit in limits[0]]
     course = coast(problem.network, start, behaviour, problem.hours, *_boundaries(problem))
     spans = pairwise(np.append(0, np.cumsum(problem.hours)) * SECONDS_PER_HOUR)
-    before, holding = start.pressure[nodes], np.ones(len(nodes), dtype=bool)
+    before, noise = start.pressure[nodes], NOISE_SIGMAS * problem.network.station.metering.pressure_sigma_bar
+    holding = before >= limits[0] - noise
+    found: list[tuple[float | None, float]] = [
+        (None if holds else 0, float(limit)) for holds, limit in zip(holding, limits[0], strict=True)
+    ]
     for pressure, limit, (begin, end) in zip(course, limits, spans, strict=True):
         room_before, room = before - limit + _GRACE, (before := pressure[nodes]) - limit + _GRACE
         for i in np.flatnonzero(holding & (room < 0)):

@@ -19,6 +19,15 @@ def test_the_text_of_a_plan_has_its_controls_hold_times_line_pack_and_energy(cap
         assert words in text
 
 
+def test_a_hold_time_speaks_of_no_trip_where_no_unit_runs(capsys):
+    plan = advice.plan(advice.station())
+    steps = [step.model_copy(update={"units": []}) for step in plan.steps]
+    holds = [hold.model_copy(update={"tripped_s": hold.unchanged_s}) for hold in plan.hold_times]
+    show_plan(plan.model_copy(update={"steps": steps, "hold_times": holds}))
+    text = " ".join(capsys.readouterr().out.split())
+    assert "8 h 20 min if nothing changes." in text and "trip" not in text
+
+
 def test_the_text_of_a_plan_has_its_directives_and_the_units_last_changes(capsys):
     issued = {"station": "small", "issued_at": small.at(-60)}
     directives = [

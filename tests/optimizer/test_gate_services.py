@@ -22,13 +22,13 @@ def gate():
     return Station.parse({"id": "s", "gas": dict(small.GAS), "nodes": nodes, "arcs": arcs, "operation_modes": modes})
 
 
-def planned(offtakes=((0, 200),), where="a", directives=()):
+def planned(offtakes=((0, 200),), where="a", directives=(), state=None):
     offtakes = [*offtakes, (2000, offtakes[-1][1])]
     series = {"inflows": {"city": [-flow for _, flow in offtakes]}, "pressures_min": {"city": [31] * len(offtakes)}}
     forecast = Forecast(
         station="s", issued_at=at(0), times=[at(m) for m, _ in offtakes], interpolation="step", **series
     )
-    inputs = gate(), stations.state(0, where, *READINGS, **REGULATORS), forecast
+    inputs = gate(), state or stations.state(0, where, *READINGS, **REGULATORS), forecast
     found = plan(*inputs, directives=directives)
     assert check(*inputs, found).passed
     return found
@@ -46,6 +46,14 @@ def test_two_runs_are_serviced_in_turn_without_a_shortage():
 def test_the_second_run_is_open_when_a_short_peak_begins():
     found = planned(((0, 200), (130, 520), (150, 200)))
     assert at(60) <= found.to_do[0].switch_time <= at(130)
+
+
+def test_of_two_open_runs_the_one_with_more_to_spare_holds_the_pressure():
+    flows = {"hp": 500, "mp": 0, "city": -500}
+    state = stations.state(0, "ab", READINGS[0], flows, **REGULATORS | {"r_b": "active"})
+    state = state.model_copy(update={"flows": state.flows | {"r_a": 320, "r_b": 180}})
+    controls = planned(((0, 500),), state=state).controls
+    assert {name: control.quantity for name, control in controls.items()} == {"r_a": "flow", "r_b": "outlet_pressure"}
 
 
 def test_a_hold_time_starts_from_the_reported_positions():

@@ -116,6 +116,24 @@ def test_in_a_surplus_the_entry_is_refused_only_once_it_is_at_its_limit():
     assert refusing and all(step.pressures["supply"] > 69.5 and step.inflows["supply"] > 300 for step in refusing)
 
 
+@pytest.mark.parametrize(("supply", "severity"), [(400, "warning"), (900, "critical")])
+def test_a_refusal_that_the_plan_counts_on_is_asked_for(supply, severity):
+    (alarm,) = alarms(unbalanced(supply), "unmet_flow")
+    assert alarm.severity == severity
+    assert alarm.message.endswith("Unless that change is arranged, supply rises above 70.00 bar.")
+
+
+def test_a_low_pressure_after_a_peak_has_no_hold_time_and_hastens_no_stop():
+    plant = corridor.scenario(((0, 350), (1, 520), (5, 250)), corridor.station_data() | DEAR_FUEL).plant(meters=EXACT)
+    plant.lineup.change_mode("u1")
+    corridor.publish(plant, "hall", outlet_pressure=59)
+    plant.advance(timedelta(hours=5))
+    found = plan(*inputs_of(plant), options=SHORT)
+    assert alarms(found, "measurement_out_of_bounds") and found.hold_times[0].unchanged_s == 0
+    (stop,) = found.actions
+    assert "city" not in stop.reason.message and plant.time < stop.start_time < plant.time + timedelta(minutes=20)
+
+
 def test_the_course_without_a_switch_is_solved_from_the_plans_basis(monkeypatch):
     """It has other targets than the plan. From no basis, a large network takes longer than its plan may."""
     stages, shares, run = [], [], Program._run
