@@ -49,6 +49,7 @@ from schemas.state import State
 from schemas.station import Station
 
 _UNSURE = (AlarmCode.STATE_INCOMPLETE, AlarmCode.STATE_INCONSISTENT, AlarmCode.STATE_IMPLAUSIBLE)
+_SETTLING_S = 3600
 _NO_STATE = "With it, no plan was found that keeps the station's limits."
 
 
@@ -70,8 +71,9 @@ def plan(
     # Imported on use: Pyomo takes a second to load, and the fast method does not need it.
     method = import_module(f"optimizer.methods.{options.method}").solve
     clock = Clock(options.time_limit_s, on_stage)
+    inputs = station, state, forecast, previous, options, clock, standing(directives, state.time)
     with clock.stage("prepare"):
-        planning = _Planning(station, state, forecast, previous, options, clock, standing(directives, state.time))
+        planning = _Planning(*inputs)
     try:
         recommendation = planning.solved_with(method)
     except NoPlanError as error:
@@ -79,6 +81,11 @@ def plan(
             limit_conflicts(error.directives, f"{capital(str(error))}.") if isinstance(error, BlockedError) else ()
         )
         recommendation = planning.blank.without_plan(str(error)).with_alarms(*conflicts)
+        # After a trip the only way on may be a bypass, whose two sides take longer than a step to even out.
+        if planning.is_emergency_on_pipelines and not clock.timed_out:
+            with contextlib.suppress(NoPlanError):
+                slow = _Planning(*inputs, settling_s=_SETTLING_S).solved_with(method)
+                recommendation = slow.with_alarms(alarms.settling_alarm(state.time, _SETTLING_S))
     stages = {name: round(seconds, 6) for name, seconds in clock.stages.items()}
     timing = {
         "seconds": round(clock.elapsed, 6),
@@ -117,12 +124,13 @@ class _Planning:
         options: PlanOptions,
         clock: Clock,
         directives: list[Directive],
+        settling_s: float = 0,
     ) -> None:
         if previous and previous.station != station.id:
             raise InputError(f"the previous plan is for {previous.station!r}, not for {station.id!r}")
         self._station, self._previous, self._options, self._clock = station, previous, options, clock
         self._forecast = forecast = forecast.for_station(station)
-        self._refined = options.physics == "refined"
+        self._refined, self._settling_s = options.physics == "refined", settling_s
         measured = state.for_station(station)
         estimate = estimate_state(station, measured, forecast, previous, divided=self._refined)
         self._state, self._initial, self._positions = estimate.state, estimate.point, estimate.positions
@@ -149,6 +157,7 @@ class _Planning:
             found += emergencies.unit_alarms(problem, state, reported, trusts_meters=is_sure)
             found += emergencies.supply_alarms(problem, state, forecast, reported, trusts_meters=is_sure)
         self._emergency = emergencies.worst_emergency(found)
+        self.is_emergency_on_pipelines = bool(self._emergency and problem.rules.pipelines)
         self._unresponsive = emergencies.unresponsive(previous, reported, state.time, urgent=bool(self._emergency))
         self.blank = Recommendation(
             station=station.id,
@@ -182,7 +191,14 @@ class _Planning:
 
     def _problem_with(self, more_times: Iterable[datetime] = ()) -> Problem:
         inputs = self._initial, self._state, self._forecast, self._options.horizon, self._previous, self._history
-        problem = problem_from(self._network, *inputs, refined=self._refined, holds=self._holds, more_times=more_times)
+        problem = problem_from(
+            self._network,
+            *inputs,
+            refined=self._refined,
+            holds=self._holds,
+            more_times=more_times,
+            settling_s=self._settling_s,
+        )
         return with_noise_allowance(problem)
 
     def solved_with(self, method: Solve) -> Recommendation:

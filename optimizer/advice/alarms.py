@@ -114,6 +114,14 @@ def imbalance_alarms(problem: Problem) -> Iterator[Alarm]:
         )
 
 
+def settling_alarm(now: datetime, seconds: float) -> Alarm:
+    message = (
+        "The pressures cannot follow any line-up within the plan's first step. "
+        f"Its values may come up to {seconds / 60:.0f} min later than shown."
+    )
+    return Alarm(code=AlarmCode.TRANSITION_TIME_BROKEN, severity="critical", message=message, time=now)
+
+
 def refinement_alarms(cause: str | None) -> Iterator[Alarm]:
     if cause:
         message = f"This plan holds in the linear model only, and may overload a unit: {cause}."

@@ -60,8 +60,12 @@ def problem_from(
     refined: bool,
     holds: Sequence[Hold] = (),
     more_times: Iterable[datetime] = (),
+    settling_s: float = 0,
 ) -> Problem:
-    """The `holds` shape the grid. `methods.holding` applies them."""
+    """The `holds` shape the grid. `methods.holding` applies them.
+
+    With `settling_s`, the pressures have that long to follow the first step's line-up.
+    """
     now, station, rules = state.time, network.station, rules_for(network, forecast, refined=refined)
     transition = latest_transition(station, state, previous)
     switch_times = [action.switch_time for action in previous.actions] if previous else []
@@ -96,6 +100,8 @@ def problem_from(
         rules = rules.model_copy(
             update={"shortest_step_s": min(step_lengths(horizon)[0], SWITCHING_STEP.total_seconds())}
         )
+    if settling_s:
+        rules = rules.model_copy(update={"shortest_step_s": settling_s})
     storage_lengths[0] = max(lengths[0], rules.shortest_step_s)
     absences = [absence for absence in absences if absence.start <= (end - now).total_seconds()]
     available = available_modes(network, absences, seconds)

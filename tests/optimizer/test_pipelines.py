@@ -205,6 +205,20 @@ def test_after_a_trip_the_other_unit_takes_over():
     assert plant.lineup.running_units() == {("hall", "u2")}
 
 
+def test_a_trip_gets_a_plan_even_if_the_two_sides_take_longer_than_a_step_to_even_out():
+    data = corridor.station_data()
+    data["arcs"]["upstream"]["length_m"], data["arcs"]["downstream"]["diameter_m"] = 10_000, 0.8
+    data["nodes"]["city"]["boundary"]["inflow_min"] = -600
+    plant = running(data, meters=EXACT)
+    plant.lineup.trip("hall", "u1")
+    plant.advance(timedelta(minutes=1))
+    inputs = inputs_of(plant)
+    found = plan(*inputs, options=SHORT)
+    assert [(action.start_time, action.to_mode) for action in found.actions] == [(plant.time, "bypass")]
+    assert "up to 60 min later" in alarms(found, "transition_time_broken")[0].message
+    assert found.status == "degraded" and check(*inputs, found).passed
+
+
 def test_the_flow_between_two_long_pipes_is_estimated_over_time():
     plant, previous = corridor.scenario(((0, 300), (1, 450))).plant(), None
     for _ in range(8):
