@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 
 from optimizer.check.table import PlanTable, Violation
-from schemas.arcs import BYPASS, CLOSED, OPEN, Pipe, Valve
+from schemas.arcs import BYPASS, CLOSED, OPEN, CheckValve, Pipe, Valve
 from schemas.recommendation import Action, AlarmCode, Instruction, Snapshot
 from schemas.station import Station
 
@@ -73,7 +73,9 @@ class _Walk:
         self._station, self._settings, self._before = station, dict(settings), before
         arcs = station.arcs.items()
         long = {name: arc for name, arc in arcs if type(arc) is Pipe and arc.length_m >= _LONG_PIPE_M}
-        self._yard = _yard(tuple((n, arc.from_node, arc.to_node, arc.is_one_way) for n, arc in arcs if n not in long))
+        one_way = {name for name, arc in arcs if type(arc) is CheckValve}
+        one_way |= {name for name, arc in station.regulators.items() if not arc.reverse_bypass}
+        self._yard = _yard(tuple((n, arc.from_node, arc.to_node, n in one_way) for n, arc in arcs if n not in long))
         pipe_ends = {node for arc in long.values() for node in (arc.from_node, arc.to_node)}
         demand = getattr(before, "demand", None)
         levels = before.pressures | (demand.pressures | demand.reconciled if demand else {})

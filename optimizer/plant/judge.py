@@ -9,7 +9,7 @@ import numpy as np
 from optimizer.plant.demand import Demand
 from optimizer.plant.dispatcher import Made
 from optimizer.plant.lineup import Lineup
-from schemas.arcs import BYPASS, CLOSED, OPEN, Pipe, Valve
+from schemas.arcs import BYPASS, CLOSED, OPEN, CheckValve, Pipe, Regulator, Valve
 from schemas.gas import Array
 from schemas.recommendation import AlarmCode, Recommendation
 
@@ -168,7 +168,8 @@ class Judge:
             arc = self._station.arcs[name]
             if machines or not (works or name in self._lines):
                 ways.setdefault(arc.from_node, []).append(arc.to_node)
-                if not (works or arc.is_one_way):
+                has_flap = isinstance(arc, Regulator) and not arc.reverse_bypass
+                if not (works or has_flap or isinstance(arc, CheckValve)):
                     ways.setdefault(arc.to_node, []).append(arc.from_node)
         return ways
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from schemas.arcs import BaseArc, Pipe, Resistor
+from schemas.arcs import BaseArc, Pipe, Resistor, ShortPipe
 from schemas.gas import Array, Gas
 from schemas.station import Station
 from schemas.units import PASCAL_PER_BAR
@@ -47,7 +47,7 @@ def zones(station: Station, joining: Iterable[BaseArc]) -> Indices:
 
 def has_pipeline(station: Station) -> Mask:
     """Per boundary, whether the file has a pipeline that nothing can shut it off from."""
-    passive = [arc for arc in station.arcs.values() if arc.is_piping]
+    passive = [arc for arc in station.arcs.values() if isinstance(arc, Pipe | ShortPipe | Resistor)]
     zone, lengths = dict(zip(station.nodes, zones(station, passive), strict=True)), np.zeros(len(station.nodes))
     for pipe in station.arcs_of(Pipe).values():
         lengths[zone[pipe.from_node]] += pipe.length_m
