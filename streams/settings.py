@@ -10,6 +10,7 @@ from pydantic import Field, SecretStr, ValidationError, field_validator, model_v
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from optimizer.options import Physics, PlanOptions
+from optimizer.problem.grid import HORIZON_FORMS
 from schemas.base import Name
 from schemas.errors import InputError, unknown
 from schemas.files import errors_name, read_text
@@ -131,9 +132,7 @@ class StationSettings(ServerSettings):
 
 class ServiceSettings(StationSettings):
     port: int = Field(8000, ge=0, le=65535, description="The port of /metrics, /healthz and /readyz.")
-    horizon: str = Field(
-        _PLAN_DEFAULTS.horizon, description="12, 24, 48 or 96 steps over 12 hours, or a list like 4x15m,23x60m."
-    )
+    horizon: str = Field(_PLAN_DEFAULTS.horizon, description=f"{HORIZON_FORMS}.")
     method: Literal["fast", "paper"] = Field("fast", description="fast or paper.")
     physics: Physics = Field(_PLAN_DEFAULTS.physics, description="refined or linear.")
     time_limit: float = Field(30, gt=0, description="Seconds for one plan.")

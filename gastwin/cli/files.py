@@ -21,6 +21,7 @@ from gastwin.cli.file_options import (
 )
 from gastwin.cli.output import count, say, show_plan, stderr, warn
 from optimizer.options import Method, Physics, PlanOptions
+from optimizer.problem.grid import HORIZON_FORMS
 from schemas.errors import InputError
 from schemas.files import read_directives, read_forecast, read_plan, read_state, read_station
 from schemas.spelling import Spelling
@@ -34,9 +35,7 @@ def plan(
     state: Annotated[Path, Option(help="The measured state.", metavar="FILE")],
     forecast: Annotated[Path, Option(help="The forecast: JSON, YAML, CSV, Excel or GasLib .scn.", metavar="FILE")],
     directives: Directives = None,
-    horizon: Annotated[
-        str, Option(help="12, 24, 48 or 96 steps over 12 hours, or a list like 4x15m,23x60m.", metavar="STEPS")
-    ] = _DEFAULTS.horizon,
+    horizon: Annotated[str, Option(help=f"{HORIZON_FORMS}.", metavar="STEPS")] = _DEFAULTS.horizon,
     method: Annotated[
         Method, Option(help="paper is the published algorithm; full solves the whole model.")
     ] = _DEFAULTS.method,

@@ -118,7 +118,6 @@ def _after_trip(problem: Problem, settings: Indices) -> Behaviour:
     side = network.parts(was_open)
     behaviour = _behaviour(problem, settings)
     behaviour.least_flow[running], behaviour.least_drop[running] = 0, _NO_LIMIT
-    behaviour.least_inlet[running] = -_NO_LIMIT
     ways = {(side[network.tail[a]], side[network.head[a]]) for a in running}
     for mode in idle_modes[np.argsort(differences, kind="stable")]:
         for a in network.switched[network.mode_settings[mode] > 0]:

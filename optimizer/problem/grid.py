@@ -8,6 +8,7 @@ from itertools import accumulate
 
 from schemas.errors import InputError, quote
 
+HORIZON_FORMS = "12, 24, 48 or 96 steps over 12 hours, or a list like 4x15m,23x60m"
 PAPER_HORIZONS = {"12": "4x15m,5x60m,3x120m", "24": "4x15m,18x30m,2x60m", "48": "48x15m", "96": "96x7.5m"}
 MOST_STEPS = 2000
 
@@ -29,9 +30,7 @@ def step_lengths(horizon: str | int) -> list[int]:
     lengths: list[int] = []
     for part in PAPER_HORIZONS.get(text, text).split(","):
         if not (match := _PART.fullmatch(part.strip())):
-            raise InputError(
-                f"{quote(horizon)} is not 12, 24, 48 or 96 steps over 12 hours, or a list like 4x15m,23x60m"
-            )
+            raise InputError(f"{quote(horizon)} is not {HORIZON_FORMS}")
         seconds = round(float(match[2]) * _UNIT_SECONDS[match[3]])
         if seconds not in _STEP_SECONDS:
             raise InputError(f"a step lasts from 30 seconds to 24 hours, not {match[2]}{match[3]}")

@@ -90,7 +90,7 @@ def test_gas_that_the_lines_cannot_hold_is_refused_at_the_entry_and_not_pushed_o
     assert min(step.inflows["supply"] for step in found.steps) < 300
 
 
-def unbalanced(supply, options=DAY):
+def unbalanced(supply):
     data = corridor.station_data()
     del data["nodes"]["supply"]["boundary"]["pressure"]
     data["nodes"]["suction"]["pressure_min"] = 35
@@ -98,7 +98,7 @@ def unbalanced(supply, options=DAY):
     station, state, forecast = inputs_of(corridor.scenario().plant(meters=EXACT))
     inflows = {"supply": [supply] * len(forecast.times), "city": [-350] * len(forecast.times)}
     inputs = station.parse(data), state, forecast.model_copy(update={"inflows": inflows})
-    found = plan(*inputs, options=options)
+    found = plan(*inputs, options=DAY)
     assert check(*inputs, found).passed
     return found
 

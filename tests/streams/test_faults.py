@@ -271,7 +271,8 @@ def test_a_96_step_plan_for_the_largest_station_arrives_with_default_broker_sett
     site.start(horizon="96", time_limit=100)
     site.send("forecasts", forecast.to_json().encode())
     site.send("states", state.to_json().encode())
-    assert len(until(lambda: site.plans(station.id), 240)[-1]["steps"]) == 96
+    until(lambda: site.plans(station.id), 240)
+    assert len(site.plan_for(0, station.id)["steps"]) == 96
 
 
 def test_a_48_hour_plan_for_a_network_of_134_nodes_passes_the_changelog_and_default_size_limits(site, reference):
